@@ -1,0 +1,30 @@
+"""Online convex optimization over a set that can only be asked whether a point is allowed."""
+
+from gaugeopt_protos.errors import (
+    AuthError,
+    ConflictError,
+    GaugeoptError,
+    InputError,
+    LimitError,
+    NotFoundError,
+    OracleError,
+    SetError,
+    StoreError,
+    UnavailableError,
+)
+from gaugeopt_protos.sets import ConvexSet, Cut
+
+__all__ = [
+    "AuthError",
+    "ConflictError",
+    "ConvexSet",
+    "Cut",
+    "GaugeoptError",
+    "InputError",
+    "LimitError",
+    "NotFoundError",
+    "OracleError",
+    "SetError",
+    "StoreError",
+    "UnavailableError",
+]

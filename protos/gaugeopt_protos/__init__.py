@@ -1,0 +1,1 @@
+"""The contract between sets, learners and services. Importing this package loads no gRPC."""

@@ -1,0 +1,1 @@
+"""The sets, and the service that answers for one."""

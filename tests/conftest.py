@@ -1,0 +1,9 @@
+import os
+
+# Tests run side by side on small arrays, where BLAS threads only fight each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")

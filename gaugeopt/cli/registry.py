@@ -1,0 +1,9 @@
+"""The subcommands, in the order that `--help` lists them.
+
+Each is `module:attribute`, naming a Typer command function or, for a group, a `typer.Typer`. All of these modules load
+on every call, so each imports what is heavy inside its command.
+"""
+
+COMMANDS: dict[str, str] = {
+    # name: target
+}

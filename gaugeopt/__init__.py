@@ -1,5 +1,6 @@
 """Online convex optimization over a set that can only be asked whether a point is allowed."""
 
+from gaugeopt import sets
 from gaugeopt_protos.errors import (
     AuthError,
     ConflictError,
@@ -27,4 +28,5 @@ __all__ = [
     "SetError",
     "StoreError",
     "UnavailableError",
+    "sets",
 ]

@@ -3,8 +3,9 @@
 from gaugeopt_protos.frames.base import Chain, Frame, Stage
 from gaugeopt_protos.frames.diagonal import Diagonal, Identity
 from gaugeopt_protos.frames.null_space import NullSpace
+from gaugeopt_protos.frames.zero_sum import ZeroMargins, ZeroSum
 
 # The stages that an oracle service may name. Nothing else is ever built from a message.
-STAGES: dict[str, type[Stage]] = {stage.kind: stage for stage in (Identity, Diagonal, NullSpace)}
+STAGES: dict[str, type[Stage]] = {stage.kind: stage for stage in (Identity, Diagonal, NullSpace, ZeroSum, ZeroMargins)}
 
-__all__ = ["STAGES", "Chain", "Diagonal", "Frame", "Identity", "NullSpace", "Stage"]
+__all__ = ["STAGES", "Chain", "Diagonal", "Frame", "Identity", "NullSpace", "Stage", "ZeroMargins", "ZeroSum"]

@@ -1,5 +1,6 @@
 """What every frame offers, and how frames compose."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, Self
@@ -36,9 +37,9 @@ class Stage(Frame):
 
     kind: ClassVar[str]
 
-    @abstractmethod
     def parameters(self) -> dict[str, Floats]:
-        """Return the arrays that define this stage."""
+        """Return the arrays that define this stage, beside its size."""
+        return {}
 
     @classmethod
     @abstractmethod
@@ -70,3 +71,11 @@ class Chain(Frame):
     @property
     def stages(self) -> tuple[Stage, ...]:
         return self._stages
+
+
+def square_side(size: int) -> int:
+    """Return n where a stage onto n x n matrices is asked to have `size` entries."""
+    side = math.isqrt(size)
+    if side * side != size or not side:
+        raise ValueError(f"{size} entries do not make a square matrix")
+    return side

@@ -23,9 +23,6 @@ class Identity(Stage):
     def pull(self, gradients: Floats) -> Floats:
         return gradients
 
-    def parameters(self) -> dict[str, Floats]:
-        return {}
-
     @classmethod
     def from_parameters(cls, size: int, parameters: Mapping[str, Floats]) -> Self:
         return cls(size)

@@ -1,0 +1,86 @@
+"""What the built-in sets share: checked arguments around a few lines of mathematics each."""
+
+import math
+import numbers
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Bools, Floats, Shape, as_floats, as_points
+from gaugeopt_protos.errors import InputError
+from gaugeopt_protos.frames import Frame
+from gaugeopt_protos.sets import Cut
+
+
+class MembershipSet(ABC):
+    """A set with a centre and a membership test."""
+
+    def __init__(self, center: Floats) -> None:
+        center.setflags(write=False)
+        self.center = center
+        self.shape: Shape = center.shape
+
+    def contains(self, points: Any) -> Bools:
+        """Say which of the points, of shape (n, *shape), are in the set. One with NaN or infinity is not."""
+        batch = as_points(points, self.shape)
+        if len(batch) and np.isfinite(batch).all():
+            return self._contains(batch)
+        verdicts: Bools = np.isfinite(batch).reshape(len(batch), self.center.size).all(axis=1)
+        if verdicts.any():
+            verdicts[verdicts] = self._contains(batch[verdicts])
+        return verdicts
+
+    @abstractmethod
+    def _contains(self, points: Floats) -> Bools:
+        """Test one or more finite points, without writing to them."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of shape {self.shape}>"
+
+
+class ExactSet(MembershipSet):
+    """A set that knows its coordinates, its radii in them, its gauge and its cuts."""
+
+    def __init__(self, center: Floats, frame: Frame, inner_radius: float, outer_radius: float) -> None:
+        super().__init__(center)
+        self.frame = frame
+        # A set of one point has no radii.
+        self.inner_radius = inner_radius if frame.dim else None
+        self.outer_radius = outer_radius if frame.dim else None
+
+    def contains(self, points: Any) -> Bools:
+        """Say which of the points, of shape (n, *shape), are in the set. One with NaN or infinity is not."""
+        # A point so far away that its test overflows is outside, and fails every comparison.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return super().contains(points)
+
+    def gauge(self, points: Any) -> Floats:
+        """Return for each point the least g >= 0 that puts it in `center + g * (set - center)`.
+
+        The points are taken to meet the set's equalities.
+        """
+        offsets = as_points(points, self.shape) - self.center
+        if not np.isfinite(offsets).all():
+            raise InputError("a point holds NaN or infinity, so it has no gauge")
+        if not (self.frame.dim and len(offsets)):
+            return np.zeros(len(offsets))
+        return np.maximum(self._gauge(offsets), 0.0)
+
+    def cut(self, point: Any, sharpness: float = math.inf) -> Cut:
+        """Return the gauge at one point and a half-space that holds the set. A finite sharpness rounds corners."""
+        if not (isinstance(sharpness, numbers.Real) and float(sharpness) >= 1):
+            raise InputError(f"sharpness must be a number of at least 1, or infinity, not {sharpness!r}")
+        offset = as_floats(point, "the point", self.shape)
+        offset -= self.center
+        if not (self.frame.dim and offset.any()):
+            return Cut(0.0, np.zeros(self.shape), 0.0)
+        return self._cut(offset, float(sharpness))
+
+    @abstractmethod
+    def _gauge(self, offsets: Floats) -> Floats:
+        """Return the gauges of one or more points, less the centre."""
+
+    @abstractmethod
+    def _cut(self, offset: Floats, sharpness: float) -> Cut:
+        """Cut at a point other than the centre, less the centre."""

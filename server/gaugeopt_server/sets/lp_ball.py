@@ -1,0 +1,54 @@
+"""The balls of the p-norms."""
+
+import math
+import numbers
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Bools, Floats, as_count, as_positive
+from gaugeopt_protos.errors import InputError
+from gaugeopt_protos.frames import Identity
+from gaugeopt_protos.sets import Cut
+from gaugeopt_server.sets.base import ExactSet
+from gaugeopt_server.sets.smoothing import cut_of_largest, cut_of_sum
+
+
+class LpBall(ExactSet):
+    """{x : sum(|x_i|^p) <= radius^p}, with `dim` entries, for p from 1 to `math.inf`.
+
+    >>> LpBall(2, p=1).contains([[0.5, -0.5], [0.6, 0.6]]).tolist()
+    [True, False]
+    """
+
+    def __init__(self, dim: int, p: float, radius: float = 1) -> None:
+        dim = as_count(dim, "dim")
+        if isinstance(p, bool) or not (isinstance(p, numbers.Real) and float(p) >= 1):
+            raise InputError(f"p must be a number from 1 to infinity, not {p!r}; below 1 the ball is not convex")
+        self._p, self._radius = float(p), as_positive(radius, "radius")
+        to_diagonal = self._radius * dim ** (1 / 2 - 1 / self._p)
+        super().__init__(np.zeros(dim), Identity(dim), min(self._radius, to_diagonal), max(self._radius, to_diagonal))
+
+    def _contains(self, points: Floats) -> Bools:
+        return self._norms(points) <= self._radius
+
+    def _gauge(self, offsets: Floats) -> Floats:
+        return self._norms(offsets) / self._radius
+
+    def _cut(self, offset: Floats, sharpness: float) -> Cut:
+        magnitudes = np.abs(offset) / self._radius
+        if self._p == 1:
+            cut = cut_of_sum(magnitudes, sharpness)
+        elif self._p == math.inf:
+            cut = cut_of_largest(magnitudes, sharpness)
+        else:
+            # The p-norm is the smooth maximum of sharpness p; Euler's identity gives its gradient's length.
+            _, weights, norm = cut_of_largest(magnitudes, self._p)
+            cut = Cut(norm, weights * (norm / float(weights @ magnitudes) if norm else 0.0), norm)
+        return cut._replace(normal=cut.normal * np.sign(offset) / self._radius)
+
+    def _norms(self, points: Floats) -> Floats:
+        if self._p in (1, math.inf) or (self._p == 2 and 1e-100 < self._radius < 1e100):
+            return np.asarray(np.linalg.norm(points, self._p, axis=1))
+        largest = np.abs(points).max(axis=1)
+        scaled = points / np.where(largest > 0, largest, 1.0)[:, None]
+        return np.asarray(largest * np.linalg.norm(scaled, self._p, axis=1))

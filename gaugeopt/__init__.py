@@ -13,6 +13,7 @@ from gaugeopt_protos.errors import (
     StoreError,
     UnavailableError,
 )
+from gaugeopt_protos.set_checks import check_set
 from gaugeopt_protos.sets import ConvexSet, Cut
 
 __all__ = [
@@ -28,5 +29,6 @@ __all__ = [
     "SetError",
     "StoreError",
     "UnavailableError",
+    "check_set",
     "sets",
 ]

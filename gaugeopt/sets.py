@@ -1,15 +1,28 @@
 """Convex sets. Each has `shape`, `center` and `contains(points)`, and works in-process or as an oracle service."""
 
+from gaugeopt_server.sets.birkhoff import Birkhoff
 from gaugeopt_server.sets.black_box import BlackBox
 from gaugeopt_server.sets.box import Box
+from gaugeopt_server.sets.ellipsoid import Ellipsoid
 from gaugeopt_server.sets.lp_ball import LpBall
 from gaugeopt_server.sets.membership_only import MembershipOnly
 from gaugeopt_server.sets.simplex import Simplex
+from gaugeopt_server.sets.spectral.operator_norm import OperatorNormBall
+from gaugeopt_server.sets.spectral.rotation_hull import RotationHull
+from gaugeopt_server.sets.spectral.semidefinite import BoundedDiagonalPSD, Spectrahedron
+from gaugeopt_server.sets.spectral.trace_norm import TraceNormBall
 
 __all__ = [
+    "Birkhoff",
     "BlackBox",
+    "BoundedDiagonalPSD",
     "Box",
+    "Ellipsoid",
     "LpBall",
     "MembershipOnly",
+    "OperatorNormBall",
+    "RotationHull",
     "Simplex",
+    "Spectrahedron",
+    "TraceNormBall",
 ]

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, Self
 
+import numpy as np
+
 from gaugeopt_protos.arrays import Floats
 
 
@@ -79,3 +81,10 @@ def square_side(size: int) -> int:
     if side * side != size or not side:
         raise ValueError(f"{size} entries do not make a square matrix")
     return side
+
+
+def finite_parameter(parameters: Mapping[str, Floats], name: str) -> Floats:
+    """Return one of a stage's parameters, which may have come from anyone's service."""
+    if not np.isfinite(parameters[name]).all():
+        raise ValueError(f"the parameter {name!r} holds NaN or infinity")
+    return parameters[name]

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gaugeopt_protos.arrays import Floats
-from gaugeopt_protos.frames.base import Stage
+from gaugeopt_protos.frames.base import Stage, finite_parameter
 
 
 class Identity(Stage):
@@ -52,4 +52,4 @@ class Diagonal(Stage):
 
     @classmethod
     def from_parameters(cls, size: int, parameters: Mapping[str, Floats]) -> Self:
-        return cls(parameters["scales"].reshape(size))
+        return cls(finite_parameter(parameters, "scales").reshape(size))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gaugeopt_protos.arrays import Floats
-from gaugeopt_protos.frames.base import Stage
+from gaugeopt_protos.frames.base import Stage, finite_parameter
 
 _RANK_TOLERANCE = 1e-11
 _PINNED = 1e-13
@@ -50,7 +50,7 @@ class NullSpace(Stage):
 
     @classmethod
     def from_parameters(cls, size: int, parameters: Mapping[str, Floats]) -> Self:
-        return cls(parameters["rows"].reshape(-1, size))
+        return cls(finite_parameter(parameters, "rows").reshape(-1, size))
 
 
 def _householder(rows: Floats) -> tuple[Floats, Floats]:

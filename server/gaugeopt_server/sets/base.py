@@ -83,4 +83,4 @@ class ExactSet(MembershipSet):
 
     @abstractmethod
     def _cut(self, offset: Floats, sharpness: float) -> Cut:
-        """Cut at a point other than the centre, less the centre."""
+        """Cut at a point other than the centre. The offset from the centre is a copy, and may be written to."""

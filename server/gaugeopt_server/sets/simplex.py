@@ -6,12 +6,11 @@ import numpy as np
 
 from gaugeopt_protos.arrays import Bools, Floats, as_count
 from gaugeopt_protos.frames import ZeroSum
-from gaugeopt_protos.sets import EQUALITY_TOLERANCE, Cut
-from gaugeopt_server.sets.base import ExactSet
-from gaugeopt_server.sets.smoothing import cut_of_largest
+from gaugeopt_protos.sets import EQUALITY_TOLERANCE
+from gaugeopt_server.sets.nonnegative import NonnegativeSet
 
 
-class Simplex(ExactSet):
+class Simplex(NonnegativeSet):
     """{x : x >= 0, sum(x) = 1}, with `dim` entries.
 
     >>> Simplex(3).contains([[0.5, 0.5, 0], [0.5, 0.6, -0.1]]).tolist()
@@ -24,13 +23,6 @@ class Simplex(ExactSet):
 
     def _contains(self, points: Floats) -> Bools:
         return np.asarray((points.min(axis=1) >= 0) & (np.abs(points.sum(axis=1) - 1) <= EQUALITY_TOLERANCE))
-
-    def _gauge(self, offsets: Floats) -> Floats:
-        return np.asarray(-self.frame.size * offsets.min(axis=1))
-
-    def _cut(self, offset: Floats, sharpness: float) -> Cut:
-        cut = cut_of_largest(-offset.size * offset, sharpness)
-        return cut._replace(normal=-offset.size * cut.normal)
 
 
 def simplex_radii(dim: int) -> tuple[float, float]:

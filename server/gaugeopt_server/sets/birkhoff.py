@@ -1,0 +1,26 @@
+"""The convex hull of the permutation matrices."""
+
+import math
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Bools, Floats, as_count
+from gaugeopt_protos.frames import ZeroMargins
+from gaugeopt_protos.sets import EQUALITY_TOLERANCE
+from gaugeopt_server.sets.nonnegative import NonnegativeSet
+
+
+class Birkhoff(NonnegativeSet):
+    """The doubly stochastic n x n matrices: no entry is negative, and every row and every column sums to 1.
+
+    >>> Birkhoff(2).contains([[[0, 1], [1, 0]], [[1, 0], [1, 0]]]).tolist()
+    [True, False]
+    """
+
+    def __init__(self, n: int) -> None:
+        n = as_count(n, "n")
+        super().__init__(np.full((n, n), 1 / n), ZeroMargins(n), 1 / max(n - 1, 1), math.sqrt(n - 1))
+
+    def _contains(self, points: Floats) -> Bools:
+        sums = np.concatenate((points.sum(axis=1), points.sum(axis=2)), axis=1)
+        return np.asarray((points.min(axis=(1, 2)) >= 0) & (np.abs(sums - 1).max(axis=1) <= EQUALITY_TOLERANCE))

@@ -1,0 +1,25 @@
+"""The gauge that the simplex, the Birkhoff polytope and the flow polytope share."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.sets import Cut
+from gaugeopt_server.sets.base import ExactSet
+from gaugeopt_server.sets.smoothing import cut_of_largest
+
+
+class NonnegativeSet(ExactSet):
+    """A polytope whose only inequalities are x >= 0. An entry that is zero at the centre is zero throughout."""
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return np.divide(-1.0, self.center, out=np.zeros(self.shape), where=self.center > 0)
+
+    def _gauge(self, offsets: Floats) -> Floats:
+        return np.asarray((offsets * self._slopes).reshape(len(offsets), -1).max(axis=1))
+
+    def _cut(self, offset: Floats, sharpness: float) -> Cut:
+        cut = cut_of_largest(offset * self._slopes, sharpness)
+        return cut._replace(normal=cut.normal * self._slopes)

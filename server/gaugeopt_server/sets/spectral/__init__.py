@@ -1,0 +1,1 @@
+"""Sets of matrices that limit eigenvalues or singular values."""

@@ -1,0 +1,42 @@
+"""Matrices whose singular values have a limited sum."""
+
+import math
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Bools, Floats, as_count, as_positive
+from gaugeopt_protos.frames import Identity
+from gaugeopt_protos.sets import Cut
+from gaugeopt_server.sets.base import ExactSet
+from gaugeopt_server.sets.smoothing import cut_of_sum
+from gaugeopt_server.sets.spectral.eigen import rounding
+
+
+class TraceNormBall(ExactSet):
+    """The `rows` x `cols` matrices whose singular values sum to at most `radius`: the ball of the nuclear norm.
+
+    >>> TraceNormBall(2, 2).contains([[[0.5, 0], [0, 0.5]], [[0.6, 0], [0, 0.6]]]).tolist()
+    [True, False]
+    """
+
+    def __init__(self, rows: int, cols: int, radius: float = 1) -> None:
+        shape, self._radius = (as_count(rows, "rows"), as_count(cols, "cols")), as_positive(radius, "radius")
+        inner_radius = self._radius / math.sqrt(min(shape))
+        super().__init__(np.zeros(shape), Identity(math.prod(shape)), inner_radius, self._radius)
+
+    def _contains(self, points: Floats) -> Bools:
+        limit = 1 + rounding(max(self.shape))
+        # The trace norm lies between the Frobenius norm and the sum of the lengths of the rows, or of the columns.
+        squares = (points / self._radius) ** 2
+        verdicts: Bools = np.sqrt(squares.sum(axis=1 if self.shape[0] > self.shape[1] else 2)).sum(axis=1) <= limit
+        unsure = ~verdicts & (np.sqrt(squares.sum(axis=(1, 2))) <= limit)
+        verdicts[unsure] = self._gauge(points[unsure]) <= limit
+        return verdicts
+
+    def _gauge(self, offsets: Floats) -> Floats:
+        return np.asarray(np.linalg.svd(offsets, compute_uv=False).sum(axis=1) / self._radius)
+
+    def _cut(self, offset: Floats, sharpness: float) -> Cut:
+        lefts, values, rights = np.linalg.svd(offset, full_matrices=False)
+        cut = cut_of_sum(values / self._radius, sharpness)
+        return cut._replace(normal=(lefts * (cut.normal / self._radius)) @ rights)

@@ -15,6 +15,8 @@ from gaugeopt_protos.errors import (
 )
 from gaugeopt_protos.set_checks import check_set
 from gaugeopt_protos.sets import ConvexSet, Cut
+from gaugeopt_protos.wire.hosting import Server
+from gaugeopt_protos.wire.security import Security
 
 __all__ = [
     "AuthError",
@@ -26,6 +28,8 @@ __all__ = [
     "LimitError",
     "NotFoundError",
     "OracleError",
+    "Security",
+    "Server",
     "SetError",
     "StoreError",
     "UnavailableError",

@@ -6,4 +6,5 @@ on every call, so each imports what is heavy inside its command.
 
 COMMANDS: dict[str, str] = {
     # name: target
+    "health": "gaugeopt.cli.health:health",
 }

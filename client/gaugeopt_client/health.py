@@ -1,0 +1,24 @@
+"""The standard gRPC health check, from the caller's side."""
+
+import grpc
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import HealthStub
+
+from gaugeopt_protos.arrays import as_positive
+from gaugeopt_protos.errors import UnavailableError
+from gaugeopt_protos.wire.addresses import parse_address
+from gaugeopt_protos.wire.channels import open_channel
+from gaugeopt_protos.wire.security import Security
+from gaugeopt_protos.wire.statuses import error_from_rpc
+
+
+def check_health(address: str, security: Security, timeout: float) -> None:
+    """Raise unless the service at `address` says that it is serving."""
+    target, timeout = parse_address(address), as_positive(timeout, "timeout")
+    with open_channel(target, security) as channel:
+        try:
+            reply = HealthStub(channel).Check(HealthCheckRequest(), timeout=timeout)  # type: ignore[attr-defined]
+        except grpc.RpcError as failure:
+            raise error_from_rpc(failure, f"the service at {target}") from None
+    if reply.status != HealthCheckResponse.SERVING:
+        raise UnavailableError(f"the service at {target} is up but not serving")

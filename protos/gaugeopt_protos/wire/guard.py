@@ -1,0 +1,100 @@
+"""What stands between the network and a servicer: the token, the limit on streams, decoding, and errors."""
+
+import hmac
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import grpc
+from google.protobuf.message import DecodeError
+
+from gaugeopt_protos.errors import AuthError, GaugeoptError, InputError, LimitError
+from gaugeopt_protos.wire.security import Security, call_metadata
+from gaugeopt_protos.wire.statuses import abort
+
+_log = logging.getLogger("gaugeopt")
+_OPEN_TO_ALL = "/grpc.health.v1.Health/"
+
+
+class Guard(grpc.ServerInterceptor):
+    """Wraps unary and bidirectional methods, so that a servicer sees only admitted calls and simply raises."""
+
+    def __init__(self, security: Security, max_streams: int) -> None:
+        self._demanded = [(key, value.encode()) for key, value in call_metadata(security)]
+        self._max_streams = max_streams
+        self._calls: set[object] = set()
+        self._working: set[object] = set()
+        self._lock = threading.Lock()
+        self.draining = False
+
+    @property
+    def open_calls(self) -> int:
+        """The calls and streams that are open, idle ones included."""
+        return len(self._calls)
+
+    @property
+    def is_working(self) -> bool:
+        """Whether any request has been read and not yet answered."""
+        return bool(self._working)
+
+    def intercept_service(self, continuation: Callable[[Any], Any], handler_call_details: Any) -> Any:
+        handler = continuation(handler_call_details)
+        if handler is None or handler_call_details.method.startswith(_OPEN_TO_ALL):
+            return handler
+
+        def unary(data: bytes, context: grpc.ServicerContext) -> Any:
+            with self._admit(context):
+                self._working.add(context)
+                return handler.unary_unary(_parse(handler, data), context)
+
+        def stream(messages: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[Any]:
+            with self._admit(context):
+                yield from handler.stream_stream(self._read(handler, messages, context), context)
+
+        if handler.request_streaming:
+            return grpc.stream_stream_rpc_method_handler(stream, response_serializer=handler.response_serializer)
+        return grpc.unary_unary_rpc_method_handler(unary, response_serializer=handler.response_serializer)
+
+    def _read(self, handler: Any, messages: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[Any]:
+        for data in messages:
+            self._working.add(context)
+            if self.draining:
+                context.abort(grpc.StatusCode.UNAVAILABLE, "the service is stopping")
+            yield _parse(handler, data)
+            self._working.discard(context)
+
+    @contextmanager
+    def _admit(self, context: Any) -> Iterator[None]:
+        try:
+            self._check_token(context)
+            with self._lock:
+                if len(self._calls) >= self._max_streams:
+                    raise LimitError(f"the service is at its limit of {self._max_streams:,} open streams and calls")
+                self._calls.add(context)
+            yield
+        except GaugeoptError as error:
+            abort(context, error)
+        except Exception as error:
+            if isinstance(error, grpc.RpcError) or context.code() is not None:
+                raise
+            _log.exception("a call failed unexpectedly")
+            abort(context, GaugeoptError(f"the service failed with {type(error).__name__}; see its log"))
+        finally:
+            self._calls.discard(context)
+            self._working.discard(context)
+
+    def _check_token(self, context: grpc.ServicerContext) -> None:
+        for key, demanded in self._demanded:
+            sent = dict(context.invocation_metadata()).get(key, "")
+            if not hmac.compare_digest(str(sent).encode(errors="replace"), demanded):
+                _log.warning("refused a call from %s: %s token", context.peer(), "wrong" if sent else "no")
+                raise AuthError("the service refused the token" if sent else "the service needs a token; none was sent")
+
+
+def _parse(handler: Any, data: bytes) -> Any:
+    try:
+        return handler.request_deserializer(data)
+    except DecodeError:
+        raise InputError("the request is not a valid message of this method") from None

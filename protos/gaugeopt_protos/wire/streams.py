@@ -1,0 +1,70 @@
+"""The client's end of a long-lived bidirectional stream, used one request at a time."""
+
+import queue
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import grpc
+
+from gaugeopt_protos.errors import GaugeoptError, UnavailableError
+from gaugeopt_protos.wire.alarms import Alarm
+from gaugeopt_protos.wire.security import Security, call_metadata
+from gaugeopt_protos.wire.statuses import error_from_rpc, is_lost
+
+Request = TypeVar("Request")
+Reply = TypeVar("Reply")
+
+
+class LostError(UnavailableError):
+    """A stream broke, ended or timed out with a request unanswered. The request may or may not have been served."""
+
+
+class Stream(Generic[Request, Reply]):
+    """A stream on a stub's `method`. Any failure closes it; only `close` may be called from a second thread."""
+
+    def __init__(
+        self, method: Callable[..., Any], security: Security, peer: str, default: type[GaugeoptError] = GaugeoptError
+    ) -> None:
+        self._peer, self._default = peer, default
+        self._outbox: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+        outbox = self._outbox
+        try:
+            self._call = method(iter(outbox.get, None), metadata=call_metadata(security))
+        except ValueError:
+            raise LostError(f"the connection to {peer} was closed") from None
+        # gRPC's sending thread waits on the outbox, and would outlive a failed stream.
+        if not self._call.add_callback(lambda: outbox.put(None)):
+            outbox.put(None)
+
+    @property
+    def is_open(self) -> bool:
+        """False once the stream is known to have ended."""
+        return bool(self._call.is_active())
+
+    def exchange(self, request: Request, timeout: float) -> Reply:
+        """Send a request and return the next reply. Raise LostError where a retry may help, or the peer's error."""
+        try:
+            with Alarm(timeout, self.close) as alarm:
+                self._outbox.put(request)
+                reply: Reply = next(self._call)
+                return reply
+        except BaseException as failure:
+            # Ctrl-C included: the reply still on its way must never be taken for the next request's.
+            self.close()
+            if not isinstance(failure, grpc.RpcError | StopIteration | ValueError):
+                raise
+            error = self._explain(failure, timeout if alarm.fired else None)
+        raise error
+
+    def close(self) -> None:
+        """End the stream and free its threads."""
+        self._call.cancel()
+        self._outbox.put(None)
+
+    def _explain(self, failure: Exception, waited: float | None) -> GaugeoptError:
+        if waited is not None:
+            return LostError(f"{self._peer} did not answer within {waited:g} s")
+        if not isinstance(failure, grpc.RpcError):
+            return LostError(f"{self._peer} ended the stream without an answer")
+        error = error_from_rpc(failure, self._peer, self._default)
+        return LostError(str(error)) if is_lost(failure) and isinstance(error, UnavailableError) else error

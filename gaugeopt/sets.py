@@ -6,6 +6,7 @@ from gaugeopt_server.sets.box import Box
 from gaugeopt_server.sets.ellipsoid import Ellipsoid
 from gaugeopt_server.sets.lp_ball import LpBall
 from gaugeopt_server.sets.membership_only import MembershipOnly
+from gaugeopt_server.sets.polyhedra.polytope import Polytope
 from gaugeopt_server.sets.simplex import Simplex
 from gaugeopt_server.sets.spectral.operator_norm import OperatorNormBall
 from gaugeopt_server.sets.spectral.rotation_hull import RotationHull
@@ -21,6 +22,7 @@ __all__ = [
     "LpBall",
     "MembershipOnly",
     "OperatorNormBall",
+    "Polytope",
     "RotationHull",
     "Simplex",
     "Spectrahedron",

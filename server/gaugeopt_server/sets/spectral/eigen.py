@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from types import ModuleType
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from gaugeopt_protos.arrays import Bools, Floats
 
 # From this side on, Lanczos is faster than reducing the matrix to tridiagonal form.
 _LANCZOS_FROM = 200
-_LANCZOS_STEPS = 40
+_PLAIN_STEPS, _INVERSE_STEPS = 32, 20
 _SHIFTS = 6
-_PRECISION = 1e-14
+_PRECISION = 1e-13
 
 
 def rounding(side: int) -> float:
@@ -22,13 +23,7 @@ def rounding(side: int) -> float:
 
 def eigenvalues_below(matrices: Floats, limit: float) -> Bools:
     """Say of each symmetric matrix whether all its eigenvalues are below the limit, by a Cholesky factorization."""
-    from scipy.linalg.lapack import dpotrf
-
-    gaps = np.negative(matrices, order="C")
-    gaps.reshape(len(gaps), matrices.shape[-1] ** 2)[:, :: matrices.shape[-1] + 1] += limit
-    factors = (dpotrf(gap.T, lower=True, clean=False, overwrite_a=True) for gap in gaps)
-    # OpenBLAS reports success where an overflow has made a pivot NaN.
-    return np.fromiter((not failed and factor[-1, -1] > 0 for factor, failed in factors), np.bool_, len(gaps))
+    return np.array([_cholesky(gap) is not None for gap in _gaps(matrices, limit)], dtype=np.bool_)
 
 
 def top_eigenvalues(matrices: Floats) -> Floats:
@@ -39,34 +34,60 @@ def top_eigenvalues(matrices: Floats) -> Floats:
 
 
 def top_eigenpair(matrix: Floats) -> tuple[float, Floats]:
-    """Return the largest eigenvalue of a symmetric matrix and a unit vector that attains it, to rounding.
+    """Return the largest eigenvalue of a symmetric matrix and a unit vector that attains it, to rounding."""
+    from scipy.linalg import eigh
 
-    Lanczos settles a lone top eigenvalue. Where the top ones are clustered it is run again on the inverse of
-    `shift - matrix`, with a shift just above them, which spreads them apart.
-    """
-    from scipy.linalg import blas, eigh, lapack
-
-    side, scale = len(matrix), float(np.abs(matrix).max())
-    if side >= _LANCZOS_FROM and 1e-100 < scale < 1e100:
-        # A start fixed for all matrices would end up orthogonal to the top of those that earlier cuts have shaped.
-        start = np.random.default_rng(zlib.crc32(matrix.diagonal().tobytes())).standard_normal(side)
-        vector, settled = _lanczos(partial(blas.dsymv, 1.0, matrix.T), start, _PRECISION)
-        for _ in range(_SHIFTS):
-            image = matrix @ vector
-            value = float(vector @ image)
-            if settled:
-                return value, vector
-            margin, failed = max(float(np.linalg.norm(image - value * vector)), _PRECISION * scale) / 8, True
-            while failed:
-                margin *= 8
-                gap = -matrix
-                gap.flat[:: side + 1] += value + margin
-                factor, failed = lapack.dpotrf(gap.T, lower=True, clean=False, overwrite_a=True)
-            vector, settled = _lanczos(partial(_solve, factor), vector, _PRECISION * max(abs(value), scale) / margin)
-    values, vectors = eigh(matrix, subset_by_index=(side - 1, side - 1), check_finite=False)
+    side = len(matrix)
+    if side >= _LANCZOS_FROM and (vector := _iterate(matrix)) is not None:
+        return float(vector @ matrix @ vector), vector
+    values, vectors = eigh(matrix.T, subset_by_index=(side - 1, side - 1), check_finite=False)
     if not len(values):  # LAPACK's search for one eigenvalue can come back empty from a tight cluster.
         values, vectors = np.linalg.eigh(matrix)
     return float(values[-1]), np.asarray(vectors[:, -1])
+
+
+def _iterate(matrix: Floats) -> Floats | None:
+    """Return the top eigenvector, or None if it has not settled.
+
+    Lanczos settles a lone top eigenvalue. Where the top ones are close it is run again on the inverse of
+    `shift - matrix`, with a shift just above them, which spreads them apart.
+    """
+    from scipy.linalg.blas import dsymv
+
+    scale = float(max(matrix.max(), -matrix.min()))
+    if not 1e-100 < scale < 1e100:
+        return None
+    # A start fixed for all matrices would end up orthogonal to the top of those that earlier cuts have shaped.
+    start = np.random.default_rng(zlib.crc32(matrix.diagonal().tobytes())).standard_normal(len(matrix))
+    vector, values, settled = _lanczos(partial(dsymv, 1.0, matrix.T), start, _PRECISION, _PLAIN_STEPS)
+    if settled:
+        return vector
+    resolution = _PRECISION * max(scale, abs(values[-1]))
+    for _ in range(_SHIFTS):
+        # The estimate rose by more in its later steps than it has left to rise, as a rule.
+        margin = max(values[-1] - values[len(values) // 2 - 1], resolution)
+        while (factor := _cholesky(_gaps(matrix[None], values[-1] + margin)[0])) is None:
+            margin *= 8
+        vector, inverses, settled = _lanczos(partial(_solve, factor), vector, resolution / margin, _INVERSE_STEPS)
+        if settled:
+            vector = _solve(factor, vector)
+            return vector / np.linalg.norm(vector)
+        values = values[-1] + margin - 1 / inverses
+    return None
+
+
+def _gaps(matrices: Floats, limit: float) -> Floats:
+    """Return `limit * I - matrix` for each matrix."""
+    gaps, side = np.negative(matrices, order="C"), matrices.shape[-1]
+    gaps.reshape(len(gaps), side**2)[:, :: side + 1] += limit
+    return gaps
+
+
+def _cholesky(matrix: Floats) -> Floats | None:
+    """Overwrite a symmetric matrix with its lower factor. Return None if it is not positive definite."""
+    factor, failed = _lapack().dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    # OpenBLAS reports success where an overflow has made a pivot NaN.
+    return factor if not failed and factor[-1, -1] > 0 else None
 
 
 def _solve(factor: Floats, vector: Floats) -> Floats:
@@ -75,19 +96,28 @@ def _solve(factor: Floats, vector: Floats) -> Floats:
     return np.asarray(dtrsv(factor, dtrsv(factor, vector, lower=1), lower=1, trans=1))
 
 
-def _lanczos(multiply: Callable[[Floats], Floats], start: Floats, precision: float) -> tuple[Floats, bool]:
-    """Return the top Ritz vector, and whether its relative residual came within the precision."""
-    basis, projected = np.empty((_LANCZOS_STEPS, len(start))), np.zeros((_LANCZOS_STEPS, _LANCZOS_STEPS))
-    residual, length = start, np.linalg.norm(start)
-    for count in range(1, _LANCZOS_STEPS + 1):
-        basis[count - 1] = residual / length
+def _lanczos(
+    multiply: Callable[[Floats], Floats], start: Floats, precision: float, steps: int
+) -> tuple[Floats, Floats, bool]:
+    """Return the top Ritz vector, its value after each step, and whether its relative residual met the precision."""
+    basis, diagonal, lengths, tops = np.empty((steps, len(start))), np.empty(steps), np.zeros(steps + 1), []
+    residual, lengths[0] = start, np.linalg.norm(start)
+    for count in range(1, steps + 1):
+        basis[count - 1] = residual / lengths[count - 1]
         known, residual = basis[:count], multiply(basis[count - 1])
+        diagonal[count - 1] = residual @ known[-1]
         for _ in range(2):
-            overlaps = known @ residual
-            projected[count - 1, :count] += overlaps
-            residual = residual - overlaps @ known
-        values, vectors = np.linalg.eigh(projected[:count, :count])
-        length = np.linalg.norm(residual)
-        if settled := bool(length * abs(vectors[-1, -1]) <= precision * np.abs(values).max()):
+            residual -= (known @ residual) @ known
+        values, vectors, _ = _lapack().dstev(diagonal[:count], lengths[1 : max(count, 2)])
+        lengths[count] = np.linalg.norm(residual)
+        tops.append(values[-1])
+        if settled := bool(lengths[count] * abs(vectors[-1, -1]) <= precision * np.abs(values).max()):
             break
-    return vectors[:, -1] @ known, settled
+    return vectors[:, -1] @ known, np.array(tops), settled
+
+
+@cache
+def _lapack() -> ModuleType:
+    from scipy.linalg import lapack
+
+    return lapack

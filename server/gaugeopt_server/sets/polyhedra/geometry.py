@@ -1,0 +1,124 @@
+"""A polytope's centre, coordinates and radii."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import qr
+
+from gaugeopt_protos.arrays import Bools, Floats
+from gaugeopt_protos.frames import Basis, Chain, Diagonal, Frame, Identity, NullSpace
+from gaugeopt_server.sets.polyhedra.centering import analytic_center, john_center
+from gaugeopt_server.sets.polyhedra.hull import balanced_units, find_hull, unbounded
+from gaugeopt_server.sets.polyhedra.linear_program import LinearProgram
+from gaugeopt_server.sets.polyhedra.system import Rows, System
+
+# A polytope is rounded by a dense ellipsoid up to this many variables; beyond, each variable is only rescaled.
+ROUNDED_UP_TO = 500
+# The user's own geometry is kept while the ellipsoid's longest axis is at most this many times its shortest.
+_ROUND_ENOUGH = 4.0
+# Up to this many coordinates, two linear programs for each are worth a tighter outer radius.
+_BOXED_UP_TO = 100
+
+
+class Geometry(NamedTuple):
+    """Where a polytope lies. `hidden` marks the rows of `System.with_limits` that are tight everywhere."""
+
+    center: Floats
+    frame: Frame
+    inner_radius: float
+    outer_radius: float | None
+    hidden: Bools
+    units: Floats
+
+
+def find_geometry(system: System) -> Geometry:
+    """Analyse a polytope in balanced units, and give the result in the user's."""
+    given = system.with_limits()
+    units = balanced_units(given.join(system.equalities))
+    inequalities, equalities = given.rescale(units), system.equalities.rescale(units)
+    point, hidden = find_hull(inequalities, equalities)
+    facets, flat = inequalities.take(~hidden), _independent(equalities.join(inequalities.take(hidden)))
+    if len(flat.values):
+        point += np.linalg.lstsq(flat.matrix.toarray(), flat.values - flat.matrix @ point)[0]
+    if len(flat.values) == len(units):
+        return Geometry(point * units, Diagonal(np.zeros(len(units))), 0.0, 0.0, hidden, units)
+    if len(units) <= ROUNDED_UP_TO:
+        center, frame, outer = _round(facets, flat, point, units)
+    else:
+        center, frame, outer = _rescale(facets, flat, point, units, system)
+    facets = given.take(~hidden)
+    rows = sparse.diags_array(1 / (facets.values - facets.matrix @ center)) @ facets.matrix
+    inner = _inner_radius(rows, frame)
+    if outer and frame.dim <= _BOXED_UP_TO:
+        outer = min(outer, inner * _box_radius(frame.pull(rows.toarray()) * inner))
+    return Geometry(center, frame, inner, outer and max(outer, inner), hidden, units)
+
+
+def _independent(rows: Rows) -> Rows:
+    if not len(rows.values):
+        return rows
+    triangle, order = qr(rows.matrix.toarray().T, mode="r", pivoting=True)
+    pivots = np.abs(triangle.diagonal())
+    return rows.take(np.sort(order[: (pivots > 1e-11 * pivots[0]).sum()]))
+
+
+def _round(facets: Rows, flat: Rows, point: Floats, units: Floats) -> tuple[Floats, Frame, float | None]:
+    """Return the centre of the largest inscribed ellipsoid, coordinates that make it a ball, and an outer radius."""
+    hull = NullSpace(flat.matrix.toarray())
+    basis = hull.embed(np.eye(hull.dim)).T
+    rows, slacks = facets.matrix @ basis, facets.values - facets.matrix @ point
+    _, spread, lines = np.linalg.svd(np.vstack((rows, np.zeros((hull.dim, hull.dim)))), full_matrices=False)
+    if spread[-1] <= 1e-13 * max(spread[0], 1.0):
+        raise unbounded(basis @ lines[-1])
+    shift, weights = john_center(rows, slacks)
+    rows /= (slacks - rows @ shift)[:, None]
+    _, curvatures, axes = np.linalg.svd(rows * np.sqrt(weights)[:, None], full_matrices=False)
+    to_ball = axes.T / curvatures
+    outer = _john_radius(rows @ to_ball, weights)
+    center, columns = (point + basis @ shift) * units, (basis @ to_ball) * units[:, None]
+    lefts, lengths, rights = np.linalg.svd(columns, full_matrices=False)
+    if lengths[0] > _ROUND_ENOUGH * lengths[-1]:
+        # Of the rotations of the ball, take the one nearest the user's axes: boxes then stay boxes.
+        return center, Basis(columns @ rights.T @ lefts.T if hull.dim == hull.size else columns), outer
+    frame = NullSpace(flat.matrix.toarray() / units) if len(flat.values) else Identity(len(units))
+    return center, frame, outer and outer * float(lengths[0])
+
+
+def _john_radius(rows: Floats, weights: Floats) -> float | None:
+    """Bound |w| on {rows @ w <= 1}, given sum(weights * (rows @ w)^2) = |w|^2.
+
+    With u = rows @ w and |u| <= L |w|, sum the inequalities weight * (1 - u) * (u + L |w|) >= 0.
+    """
+    longest, drift = np.linalg.norm(rows, axis=1).max(), np.linalg.norm(weights @ rows)
+    return float((weights.sum() * longest + drift) / (1 - drift * longest)) if drift * longest < 0.9 else None
+
+
+def _rescale(
+    facets: Rows, flat: Rows, point: Floats, units: Floats, system: System
+) -> tuple[Floats, Frame, float | None]:
+    """Return the analytic centre, coordinates scaled by each variable's room there, and an outer radius if known."""
+    point = analytic_center(facets, flat, point)
+    rows = sparse.diags_array(1 / (facets.values - facets.matrix @ point)) @ facets.matrix
+    curvatures = np.sqrt(rows.power(2).sum(axis=0))
+    room = np.divide(1.0, curvatures, out=np.ones(len(point)), where=curvatures > 0)
+    center, frame = point * units, Diagonal(room * units)
+    reach = float(np.linalg.norm(np.maximum(system.upper - center, center - system.lower) / (room * units)))
+    within = Chain(NullSpace(flat.matrix.toarray() * room), frame) if len(flat.values) else frame
+    return center, within, reach if reach < np.inf else None
+
+
+def _inner_radius(rows: "sparse.csr_array[np.float64]", frame: Frame) -> float:
+    """Return the distance to the nearest of the planes `rows @ offset = 1`, or a lower bound on it in linear time."""
+    last = frame.stages[-1]
+    if isinstance(last, Diagonal):
+        return float(1 / np.sqrt((rows.power(2) @ last.parameters()["scales"] ** 2).max()))
+    return float(1 / np.linalg.norm(frame.pull(rows.toarray()), axis=1).max())
+
+
+def _box_radius(rows: Floats) -> float:
+    """Return the distance to the far corner of the smallest box that holds {w : rows @ w <= 1}."""
+    facets = Rows(sparse.csr_array(rows), np.ones(len(rows)))
+    program, axes = LinearProgram(facets, facets.take(slice(0))), np.eye(rows.shape[1])
+    ends = [np.inf if (end := program.maximize(axis)) is None else end @ axis for axis in np.vstack((axes, -axes))]
+    return float(np.linalg.norm(np.reshape(ends, (2, -1)).max(axis=0))) * (1 + 1e-6)

@@ -1,6 +1,8 @@
 """Online convex optimization over a set that can only be asked whether a point is allowed."""
 
 from gaugeopt import sets
+from gaugeopt_learner.base_learners.protocol import BaseLearner, Feedback
+from gaugeopt_learner.learner import Learner
 from gaugeopt_protos.errors import (
     AuthError,
     ConflictError,
@@ -15,22 +17,27 @@ from gaugeopt_protos.errors import (
 )
 from gaugeopt_protos.set_checks import check_set
 from gaugeopt_protos.sets import ConvexSet, Cut
+from gaugeopt_protos.stats import Stats
 from gaugeopt_protos.wire.hosting import Server
 from gaugeopt_protos.wire.security import Security
 
 __all__ = [
     "AuthError",
+    "BaseLearner",
     "ConflictError",
     "ConvexSet",
     "Cut",
+    "Feedback",
     "GaugeoptError",
     "InputError",
+    "Learner",
     "LimitError",
     "NotFoundError",
     "OracleError",
     "Security",
     "Server",
     "SetError",
+    "Stats",
     "StoreError",
     "UnavailableError",
     "check_set",

@@ -1,0 +1,1 @@
+"""Online linear optimization on the unit ball: what the reduction runs on."""

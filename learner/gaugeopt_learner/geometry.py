@@ -1,0 +1,38 @@
+"""The size of a set in the reduction's coordinates, and how finely it can be resolved."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.sets import Description
+
+ROUNDING = 4 * float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A ball of radius `inner` about the centre is allowed, and `outer` holds all that is known of the set.
+
+    Coordinates are multiplied by `scales` before the set's frame takes them. Rounding to the user's float64 entries
+    moves a point by about `grain`.
+    """
+
+    inner: float
+    outer: float
+    scales: Floats
+    grain: float
+
+
+def norm(vector: Floats) -> float:
+    """Return the Euclidean length of a flat vector, without np.linalg.norm's overhead."""
+    return math.sqrt(vector @ vector)
+
+
+def grain_of(description: Description, scales: Floats) -> float:
+    """Return the distance in coordinates that is lost when a step is added to a centre far from zero."""
+    steps = description.frame.embed(np.random.default_rng(0).standard_normal((6, len(scales))) * scales)
+    stretch = np.abs(steps).max(axis=0)
+    moving = stretch > 0
+    return ROUNDING * norm(description.center.ravel()[moving] / stretch[moving])

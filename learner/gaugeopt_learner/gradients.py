@@ -1,0 +1,37 @@
+"""Gradients in a unit of their own, so that no method sees the scale of the losses."""
+
+import math
+
+import numpy as np
+
+from gaugeopt_learner.body import Body
+from gaugeopt_protos.arrays import Floats
+
+# Gradients this many units long would overflow their squares' sums, and make all earlier ones negligible.
+_OUTGROWN = 2.0**200
+_KEPT_BITS = 32
+# An awkward factor keeps round numbers away from the ties of rounding.
+_UNIT_FACTOR = math.sqrt(0.5)
+_ONLY_ROUNDING = 1e-13
+
+
+def in_units(body: Body, gradient: Floats, unit: float) -> tuple[Floats, float]:
+    """Return the gradient in coordinates, divided by the unit, and the unit: a new one if it was 0 or is outgrown.
+
+    The result is rounded to 32 bits of its largest entry. Scaling a loss changes a gradient's last bits, and a
+    bisection would turn those into a visibly different point.
+    """
+    size = float(np.abs(gradient).max())
+    if not size:
+        return np.zeros(len(body.geometry.scales)), unit
+    pulled = body.pull(gradient / size)
+    largest = float(np.abs(pulled).max(initial=0.0))
+    if size > _OUTGROWN * unit:
+        # A gradient normal to a flat set pulls back to rounding errors, which must not become the unit.
+        scrambled = body.pull(gradient / size * body.random.standard_normal(gradient.shape))
+        if largest <= _ONLY_ROUNDING * np.abs(scrambled).max(initial=0.0):
+            return np.zeros(len(pulled)), unit
+        unit = size
+    factor = _UNIT_FACTOR * (size / unit)
+    grid = math.ldexp(1.0, max(math.frexp(largest * factor)[1] - _KEPT_BITS, -400))
+    return np.rint(pulled * (factor / grid)) * grid, unit

@@ -1,0 +1,91 @@
+"""Euclidean projection onto an intersection of half-spaces that all hold the origin."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gaugeopt_learner.geometry import norm
+from gaugeopt_protos.arrays import Bools, Floats
+
+_PIVOTS = 4
+_SATISFIED = 1e-11
+
+
+@dataclass(frozen=True)
+class Halfspaces:
+    """The points x with normals @ x <= offsets. Normals have length 1, and offsets are positive."""
+
+    normals: Floats
+    offsets: Floats
+
+    @classmethod
+    def none(cls, dim: int) -> Self:
+        """Return the whole space."""
+        return cls(np.empty((0, dim)), np.empty(0))
+
+    def adding(self, normal: Floats, offset: float = 1.0) -> "Halfspaces":
+        """Return these and <normal, x> <= offset."""
+        length = norm(normal)
+        return Halfspaces(np.vstack([self.normals, normal / length]), np.append(self.offsets, offset / length))
+
+    def keeping(self, kept: Bools) -> "Halfspaces":
+        """Return some of these."""
+        return Halfspaces(self.normals[kept], self.offsets[kept])
+
+    def weights(self, target: Floats, guess: Floats) -> Floats:
+        """Return the weights w >= 0 that make target - w @ normals the nearest point. `guess` is an earlier answer."""
+        excess = self.normals @ target - self.offsets
+        tolerance, active = _SATISFIED * self.offsets, guess > 0
+        # From one round to the next few half-spaces change sides, so exchanging all that seem wrong usually ends soon.
+        for _ in range(_PIVOTS):
+            weights = self._tight_on(active, excess)
+            if weights is None:
+                break
+            wrong = np.where(active, weights < 0, excess - self._gram @ weights > tolerance)
+            if not wrong.any():
+                return weights
+            active = active ^ wrong
+        return self._least_distance(excess, guess, norm(target))
+
+    @cached_property
+    def _gram(self) -> Floats:
+        return self.normals @ self.normals.T
+
+    def _tight_on(self, active: Bools, excess: Floats) -> Floats | None:
+        """Return the weights that land on every active plane, or None if those planes are nearly dependent."""
+        from scipy.linalg.lapack import dposv
+
+        rows, weights = active.nonzero()[0], np.zeros(len(active))
+        if len(rows):
+            factor, solution, failed = dposv(self._gram.take(rows, 0).take(rows, 1), excess.take(rows))
+            if failed or factor.diagonal().min() < 1e-6:
+                return None
+            weights[rows] = solution
+        return weights
+
+    def _least_distance(self, excess: Floats, guess: Floats, length: float) -> Floats:
+        """Solve by Lawson and Hanson's reduction to non-negative least squares, on a growing share of the rows."""
+        from scipy.optimize import nnls
+
+        if excess.max() <= 0:
+            return np.zeros(len(excess))
+        scale, weights = math.sqrt(excess.max() * length), guess
+        right_side = np.zeros(self.normals.shape[1] + 1)
+        right_side[-1] = 1.0
+        rows = (guess > 0) | (excess > self._gram @ guess)
+        while True:
+            if rows.any():
+                try:
+                    shares, _ = nnls(np.vstack([self.normals[rows].T, excess[rows] / scale]), right_side)
+                except RuntimeError:
+                    # Callers check the point with the oracle, so a rough answer costs progress and nothing else.
+                    return weights
+                weights = np.zeros(len(excess))
+                weights[rows] = shares * scale / max(1 - shares @ excess[rows] / scale, 1e-15)
+            missed = ~rows & (excess - self._gram @ weights > _SATISFIED * self.offsets)
+            if not missed.any():
+                return weights
+            rows |= missed

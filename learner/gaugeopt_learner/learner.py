@@ -1,0 +1,56 @@
+"""The in-process learner."""
+
+from typing import Any
+
+from gaugeopt_learner.base_learners.protocol import BaseLearner
+from gaugeopt_learner.options import Options
+from gaugeopt_learner.run import Run
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.sets import ConvexSet
+from gaugeopt_protos.stats import Stats
+
+
+class Learner:
+    """Makes one allowed decision a round, with a total loss that approaches the best fixed allowed decision's.
+
+    `method` is "auto", "ftrl", "freegrad", "strongly_convex", "accelerated", or your own `BaseLearner`.
+    `coordinates=k` estimates only k entries of the gauge's subgradient in a round. `start` is an allowed first point;
+    the default is the set's centre. A call that fails leaves the learner as it was.
+
+    >>> import gaugeopt as go
+    >>> learner = go.Learner(go.sets.BlackBox(lambda x: x @ x <= 1, center=[0, 0]))
+    >>> for _ in range(200):
+    ...     x = learner.ask()
+    ...     learner.tell(x - [0.0, 3.0])
+    >>> abs(learner.ask()).round(1).tolist()
+    [0.0, 1.0]
+    """
+
+    def __init__(
+        self,
+        allowed: ConvexSet,
+        method: str | BaseLearner[Any] = "auto",
+        coordinates: int | None = None,
+        seed: int = 0,
+        start: Any = None,
+    ) -> None:
+        self._run = Run.begin(allowed, Options(method, coordinates, seed, start))
+
+    @property
+    def stats(self) -> Stats:
+        """Rounds, queries, batches and cuts so far."""
+        return self._run.stats
+
+    def ask(self) -> Floats:
+        """Return this round's point, which the oracle has accepted. It stays the same until `tell`."""
+        self._run = self._run.asked()
+        assert self._run.point is not None
+        return self._run.point.copy()
+
+    def tell(self, gradient: Any) -> None:
+        """End the round with a subgradient of its loss at the point."""
+        self._run = self._run.told(gradient)
+
+    def average(self) -> Floats:
+        """Return the mean of the points so far, which is allowed too: the answer when the losses are samples of one."""
+        return self._run.average()

@@ -1,0 +1,1 @@
+"""Ways to choose allowed points: the paper's reduction over a base learner, and the default method."""

@@ -1,0 +1,75 @@
+"""The remembered cuts: an outer model of the set, of bounded size."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gaugeopt_learner.geometry import norm
+from gaugeopt_learner.halfspaces import Halfspaces
+from gaugeopt_protos.arrays import Bools, Floats
+
+_MOST_ENTRIES = 2**21
+_FEWEST_CUTS, _MOST_CUTS = 3, 1024
+
+
+def capacity(dim: int) -> int:
+    """Return how many cuts are kept from round to round: several for each dimension, in about 16 MB."""
+    return max(min(6 * dim + 10, _MOST_CUTS, _MOST_ENTRIES // dim), _FEWEST_CUTS)
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Cuts, with each one's weight in the latest projection, the round it last had any, and the round it expires."""
+
+    cuts: Halfspaces
+    weights: Floats
+    last_used: Floats
+    expiry: Floats
+
+    @classmethod
+    def empty(cls, dim: int) -> Self:
+        """Return a memory of nothing."""
+        return cls(Halfspaces.none(dim), np.empty(0), np.empty(0), np.empty(0))
+
+    def push(self) -> tuple[Floats, float]:
+        """Return the weighted sum of the cuts, as (normal, offset): the one cut that does the latest projection."""
+        return self.weights @ self.cuts.normals, float(self.weights @ self.cuts.offsets)
+
+    def projecting(self, target: Floats) -> "Memory":
+        """Return the memory with the weights that project `target`."""
+        return Memory(self.cuts, self.cuts.weights(target, self.weights), self.last_used, self.expiry)
+
+    def adding(self, normal: Floats, round_number: int, expiry: float) -> "Memory":
+        """Return the memory with the cut <normal, x> <= 1."""
+        extended = map(np.append, (self.weights, self.last_used, self.expiry), (0.0, round_number, expiry))
+        return Memory(self.cuts.adding(normal), *extended)
+
+    def tidied(self, round_number: int) -> "Memory":
+        """Return the memory at the end of a round: without expired cuts, and within its capacity."""
+        last_used = np.where(self.weights > 0, round_number, self.last_used)
+        memory = Memory(self.cuts, self.weights, last_used, self.expiry)
+        if len(last_used) and self.expiry.min() <= round_number:
+            memory = memory._keeping(self.expiry > round_number)
+        surplus = len(memory.weights) - capacity(self.cuts.normals.shape[1])
+        return memory._without_least_useful(surplus) if surplus > 0 else memory
+
+    def _keeping(self, kept: Bools) -> "Memory":
+        return Memory(self.cuts.keeping(kept), self.weights[kept], self.last_used[kept], self.expiry[kept])
+
+    def _without_least_useful(self, count: int) -> "Memory":
+        """Drop the cuts longest idle. If too few are idle, merge the lightest into one that pushes as they did."""
+        order, kept = np.lexsort((self.last_used, self.weights)), np.ones(len(self.weights), dtype=np.bool_)
+        merging = self.weights[order[count - 1]] > 0
+        kept[order[: count + merging]] = False
+        rest = self._keeping(kept)
+        if not merging:
+            return rest
+        merged = self._keeping(~kept)
+        normal, offset = merged.push()
+        return Memory(
+            rest.cuts.adding(normal, offset),
+            np.append(rest.weights, norm(normal)),
+            np.append(rest.last_used, merged.last_used.max()),
+            np.append(rest.expiry, merged.expiry.min()),
+        )

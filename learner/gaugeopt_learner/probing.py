@@ -1,0 +1,105 @@
+"""Finding the radii that a set does not state, by probing along its axes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gaugeopt_learner.body import Body
+from gaugeopt_learner.geometry import ROUNDING, Geometry, grain_of, norm
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.errors import SetError
+
+_FARTHEST, _NEAREST = 2.0**100, 2.0**-100
+_HALVINGS = 4
+# Tests often allow 1e-9 or so of slack, which leaves a sliver around a flat set and beyond a boundary.
+_SLIVER = 2e-8
+_UNEVEN_AXES = 100.0
+_WIDEST_KAPPA = 1e8
+
+_FLAT = (
+    "the set is flat, or the centre is on its boundary: {}. If every point satisfies some A x = b, pass"
+    " equalities=(A, b); otherwise pass a center well inside. If the set really is that narrow, pass both radii"
+)
+
+
+def measure(body: Body, *, rescale: bool) -> Geometry:
+    """Return the set's geometry, probing if a radius is missing. `rescale` lets axes in unlike units be evened out."""
+    description, scales = body.description, body.geometry.scales
+    inner, outer, tolerance = description.inner_radius, description.outer_radius, description.tolerance
+    if not len(scales):
+        return body.geometry
+    if inner is None or outer is None:
+        reaches = _axis_reaches(body)
+        nearest, farthest = reaches.min(axis=0), reaches.max(axis=0)
+        if inner is None:
+            _check_room(nearest, farthest)
+            if rescale and outer is None and not tolerance and farthest.max() > _UNEVEN_AXES * farthest.min():
+                scales, nearest, farthest = scales * farthest, nearest / farthest, np.ones(len(scales))
+            # The accepted points span a cross-polytope, and this is the ball inside it.
+            inner = 1 / norm(1 / nearest) - tolerance
+            if inner * ROUNDING < _SLIVER * grain_of(description, scales):
+                raise SetError(_FLAT.format("the oracle accepts only the tiniest steps from the centre"))
+        else:
+            body.check_rejected(float(nearest.min()) * (1 + 2.0 ** (2 - _HALVINGS)))
+        outer = outer or 2 * max(float(farthest.max()), inner)
+    if tolerance > inner / 4:
+        raise SetError(
+            f"a tolerance of {tolerance:g} is too large for a set whose inner radius is about {max(inner, 0):.3g};"
+            " it can be a quarter of that at most. Pass a center deeper inside, or use a finer oracle"
+        )
+    return Geometry(inner, max(outer, inner), scales, grain_of(description, scales))
+
+
+def explored(body: Body, length: float) -> Geometry:
+    """Return the geometry once a point this far out has been accepted: a probed outer radius stays well ahead."""
+    geometry = body.geometry
+    if body.description.outer_radius is not None or length <= 0.75 * geometry.outer:
+        return geometry
+    if length > _WIDEST_KAPPA * geometry.inner:
+        raise SetError(
+            f"the set seems unbounded, or flat: it reaches {length / geometry.inner:.0e} times farther in one direction"
+            " than in another. Bound it in the test, or pass the equalities that hold on it"
+        )
+    return replace(geometry, outer=2 * length)
+
+
+def _axis_reaches(body: Body) -> Floats:
+    """Return accepted distances from the centre, near the boundary: along each axis in row 0, against it in row 1."""
+    dim = len(body.geometry.scales)
+    reaches = np.empty(2 * dim)
+    for chunk in body.chunks(2 * dim):
+        rays = np.array(chunk)
+        directions = np.zeros((len(rays), dim))
+        directions[np.arange(len(rays)), rays % dim] = np.where(rays < dim, 1.0, -1.0)
+        reaches[rays] = _reaches(body, directions)
+    return reaches.reshape(2, dim)
+
+
+def _reaches(body: Body, directions: Floats) -> Floats:
+    first = body.description.inner_radius or body.description.outer_radius or 1.0
+    low, high = np.zeros(len(directions)), np.full(len(directions), math.inf)
+    trial, rays = np.full(len(directions), first), np.arange(len(directions))
+    # Steps grow gently: a user's function may well overflow far from its set.
+    while len(rays):
+        inside = body.accepts(trial[rays, None] * directions[rays])
+        low[rays[inside]], high[rays[~inside]] = trial[rays[inside]], trial[rays[~inside]]
+        if low.max() > _FARTHEST * first:
+            raise SetError(
+                f"the set is unbounded: the oracle accepts a point {low.max():.0e} from the centre."
+                " Add bounds to the test, such as a largest size for each entry"
+            )
+        trial = np.where(low > 0, 4 * low, high / 4)
+        rays = np.flatnonzero(np.isinf(high) | ((low == 0) & (high > _NEAREST * first)))
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        inside = body.accepts(middle[:, None] * directions)
+        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+    return low
+
+
+def _check_room(nearest: Floats, farthest: Floats) -> None:
+    cramped = np.flatnonzero(nearest <= _SLIVER * farthest)
+    if len(cramped):
+        sides = "either" if farthest[cramped[0]] == 0 else "one"
+        raise SetError(_FLAT.format(f"there is no room on {sides} side of the centre along axis {cramped[0]}"))

@@ -1,0 +1,21 @@
+"""What a run has cost so far. A local and a remote learner report the same fields."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Stats:
+    """Counts since the run began. A call that failed adds nothing.
+
+    - `rounds`: gradients told.
+    - `queries`: points that the oracle was asked about, those in its own searches of rays included.
+    - `batches`: calls to the oracle; to a remote one, round trips.
+    - `cuts`: subgradients of the gauge that were estimated or fetched.
+    - `cut_reuses`: rounds that remembered cuts steered with no need of a new one.
+    """
+
+    rounds: int = 0
+    queries: int = 0
+    batches: int = 0
+    cuts: int = 0
+    cut_reuses: int = 0

@@ -1,11 +1,12 @@
 """The in-process learner."""
 
-from typing import Any
+import os
+from typing import Any, Self
 
 from gaugeopt_learner.base_learners.protocol import BaseLearner
 from gaugeopt_learner.options import Options
 from gaugeopt_learner.run import Run
-from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.arrays import Floats, Shape
 from gaugeopt_protos.sets import ConvexSet
 from gaugeopt_protos.stats import Stats
 
@@ -37,6 +38,16 @@ class Learner:
         self._run = Run.begin(allowed, Options(method, coordinates, seed, start))
 
     @property
+    def shape(self) -> Shape:
+        """The shape of a point, and of a gradient."""
+        return self._run.description.shape
+
+    @property
+    def center(self) -> Floats:
+        """The set's centre."""
+        return self._run.description.center.copy()
+
+    @property
     def stats(self) -> Stats:
         """Rounds, queries, batches and cuts so far."""
         return self._run.stats
@@ -54,3 +65,25 @@ class Learner:
     def average(self) -> Floats:
         """Return the mean of the points so far, which is allowed too: the answer when the losses are samples of one."""
         return self._run.average()
+
+    def save(self, path: str | os.PathLike[str], run: str | None = None) -> None:
+        """Write the learner to a store, in the learner service's format, as the run named `run` or "default".
+
+        An earlier save of that name is replaced, all or nothing. Other runs stay, and any other file is refused.
+        """
+        from gaugeopt_learner.store.saving import save_run
+
+        save_run(self._run, path, run)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], allowed: ConvexSet, run: str | None = None) -> Self:
+        """Return a saved learner, or a copy of a service's run, which goes on with the points it would have played.
+
+        `allowed` must have the description of the set that the run began on. `run` is needed only to choose among
+        several. A point that awaits its gradient is checked again, and replaced if it is no longer allowed.
+        """
+        from gaugeopt_learner.store.saving import load_run
+
+        learner = cls.__new__(cls)
+        learner._run = load_run(path, allowed, run)
+        return learner

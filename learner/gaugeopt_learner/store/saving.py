@@ -1,0 +1,48 @@
+"""Saving and loading an in-process learner's run."""
+
+from gaugeopt_learner.run import Run
+from gaugeopt_learner.store.database import Location
+from gaugeopt_learner.store.records import first_rows
+from gaugeopt_learner.store.replay import replay, stored_options
+from gaugeopt_learner.store.store import Store
+from gaugeopt_learner.store.tape import Tape
+from gaugeopt_protos.errors import ConflictError, NotFoundError
+from gaugeopt_protos.sets import ConvexSet, describe
+from gaugeopt_protos.wire.runs import as_name
+
+DEFAULT_NAME = "default"
+
+
+def save_run(run: Run, location: Location, name: str | None) -> None:
+    """Write a run in place of the last save of that name, all or nothing. Other runs in the store stay."""
+    name = as_name(DEFAULT_NAME if name is None else name)
+    row, step = first_rows(name, "", run)
+    with Store(location, create=True) as store:
+        earlier = store.find(name)
+        if earlier and earlier.oracle:
+            raise ConflictError(f"the run {name!r} in {store.name} is a learner service's; save under another run name")
+        if not store.add(row, [step], replacing=earlier):
+            raise ConflictError(f"another writer saved the run {name!r} in {store.name} at the same time")
+
+
+def load_run(location: Location, allowed: ConvexSet, name: str | None) -> Run:
+    """Read a run. Its pending point, if it has one, has just been checked against `allowed`."""
+    description = describe(allowed)
+    with Store(location) as store:
+        row = store.get(_only_name(store) if name is None else as_name(name))
+        steps = store.steps(row)
+    options = stored_options(row, description)
+    taped = replay(row.name, Tape(allowed), options, steps).run
+    run = Run.restore(allowed, options, taped.snapshot())
+    return run if run.point is None else run.rechecked()
+
+
+def _only_name(store: Store) -> str:
+    if store.find(DEFAULT_NAME):
+        return DEFAULT_NAME
+    listed = store.listed(limit=2)
+    if len(listed) != 1:
+        raise NotFoundError(
+            f"{store.name} holds {store.count()} runs; name one with run=... (`gaugeopt runs list` shows them)"
+        )
+    return listed[0].name

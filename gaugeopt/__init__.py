@@ -1,6 +1,8 @@
 """Online convex optimization over a set that can only be asked whether a point is allowed."""
 
 from gaugeopt import sets
+from gaugeopt_client.conformance import check_oracle
+from gaugeopt_client.remote_set import RemoteSet
 from gaugeopt_learner.base_learners.protocol import BaseLearner, Feedback
 from gaugeopt_learner.learner import Learner
 from gaugeopt_protos.errors import (
@@ -20,6 +22,7 @@ from gaugeopt_protos.sets import ConvexSet, Cut
 from gaugeopt_protos.stats import Stats
 from gaugeopt_protos.wire.hosting import Server
 from gaugeopt_protos.wire.security import Security
+from gaugeopt_server.service.serve import serve
 
 __all__ = [
     "AuthError",
@@ -34,12 +37,15 @@ __all__ = [
     "LimitError",
     "NotFoundError",
     "OracleError",
+    "RemoteSet",
     "Security",
     "Server",
     "SetError",
     "Stats",
     "StoreError",
     "UnavailableError",
+    "check_oracle",
     "check_set",
+    "serve",
     "sets",
 ]

@@ -10,7 +10,7 @@ Four rules hold for every oracle:
   1. The allowed points form a bounded convex set, with the centre well inside it.
   2. The same point always gets the same answer, on every replica and whatever else is in its batch.
   3. A request changes nothing. It may be sent again, to any replica, or be abandoned.
-  4. A caller holds several streams open at once, and may leave them idle.
+  4. A caller holds up to 32 streams open at once, and may leave them idle. No stream may wait for another to end.
 """
 
 from collections import abc as _abc

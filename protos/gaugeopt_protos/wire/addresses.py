@@ -47,3 +47,11 @@ def parse_address(text: object, *, listening: bool = False) -> Address:
     if not least <= address.port <= 65535:
         raise InputError(f"the port of {address} must be from {least} to 65535")
     return address
+
+
+def parse_addresses(value: object) -> list[Address]:
+    """Read one address, or several as a list or with commas between."""
+    entries = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+    if not entries:
+        raise InputError("the list of addresses is empty; give at least one HOST:PORT")
+    return list(dict.fromkeys(map(parse_address, entries)))

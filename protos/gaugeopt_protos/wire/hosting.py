@@ -78,6 +78,11 @@ class Server:
             self._cleanup = cleanup.pop_all()
         _log.info("%s listening on %s (%s)", service, self.address, "TLS" if credentials else "plain text")
 
+    @property
+    def is_running(self) -> bool:
+        """False once the server has stopped."""
+        return not self._stopped.is_set()
+
     def stop(self, grace: float = 5.0) -> None:
         """Refuse new requests, give those under way `grace` seconds to finish, and close every port."""
         with self._stopping:
@@ -107,7 +112,7 @@ class Server:
         self.stop()
 
     def __repr__(self) -> str:
-        return f"<{self._service} {'stopped' if self._stopped.is_set() else 'serving'} on {self.address}>"
+        return f"<{self._service} {'serving' if self.is_running else 'stopped'} on {self.address}>"
 
     def _wait(self, signals: list[int]) -> None:
         while not self._stopped.wait(_POLL_SECONDS):

@@ -2,10 +2,10 @@
 
 import errno
 import socket
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import grpc
@@ -13,6 +13,7 @@ import grpc
 from gaugeopt_protos.errors import InputError, UnavailableError
 from gaugeopt_protos.wire.addresses import Address
 from gaugeopt_protos.wire.limits import MAX_MESSAGE_BYTES, MAX_STREAMS
+from gaugeopt_protos.wire.threads import spawn
 
 if TYPE_CHECKING:
     from prometheus_client import CollectorRegistry
@@ -36,16 +37,7 @@ class _ThreadPerCall(Executor):
     """No pool for idle streams to fill, no threads left after a burst, and no hung call that can block an exit."""
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-
-        def run() -> None:
-            try:
-                fn(*args, **kwargs)
-            finally:
-                future.set_result(None)
-
-        threading.Thread(target=run, name="gaugeopt-call", daemon=True).start()
-        return future
+        return spawn(partial(fn, *args, **kwargs))
 
 
 def listen_grpc(

@@ -70,6 +70,11 @@ class Security:
         given = [entry.name for entry in fields(self) if entry.init and getattr(self, entry.name)]
         return f"Security({', '.join(f'{name}=...' for name in given)})"
 
+    @property
+    def uses_tls(self) -> bool:
+        """Whether a client with these settings speaks TLS."""
+        return bool(self._pems or self.tls or self.server_name)
+
     @classmethod
     def from_environment(cls, prefix: str = "GAUGEOPT_", **overrides: Any) -> Self:
         """Read TLS_CERT, TLS_KEY, TLS_CA, TLS, TLS_SERVER_NAME, TOKEN, TOKEN_FILE and INSECURE, each after `prefix`."""
@@ -96,7 +101,7 @@ def call_metadata(security: Security) -> tuple[tuple[str, str], ...]:
 def channel_credentials(security: Security, address: Address) -> grpc.ChannelCredentials | None:
     """Return a client's TLS credentials, or None for plain text."""
     pems = security._pems
-    if pems or security.tls or security.server_name:
+    if security.uses_tls:
         return grpc.ssl_channel_credentials(pems.get("ca"), pems.get("key"), pems.get("cert"))
     if security._bearer and not (address.is_loopback or security.insecure):
         raise AuthError(

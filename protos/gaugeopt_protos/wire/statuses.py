@@ -46,6 +46,10 @@ _FAILED_HANDSHAKE = ("ssl", "tls", "certificate", "peer name", "hostname verific
 _MESSAGE_BYTES, _CAUSE_BYTES, _SUMMARY_BYTES = 1200, 600, 200
 
 
+class LostError(errors.UnavailableError):
+    """A call broke, ended or timed out unanswered. It may or may not have been served, and is worth a retry."""
+
+
 def encode_error(error: GaugeoptError) -> Error:
     """Return the message for an error, with the type and text of the exception that caused it."""
     message = Error(kind=_kind_and_code(error)[0], message=_clip(str(error), _MESSAGE_BYTES))
@@ -80,7 +84,7 @@ def error_from_rpc(failure: Any, peer: str, default: type[GaugeoptError] = Gauge
             f"TLS with {peer} failed; check the certificates, and that both ends use TLS: {details}"
         )
     if is_lost(failure):
-        return errors.UnavailableError(
+        return LostError(
             f"cannot reach {peer}; check that it is running, its address, and whether it needs TLS ({details})"
         )
     if code is _Code.UNIMPLEMENTED:

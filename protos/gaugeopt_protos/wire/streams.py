@@ -2,21 +2,19 @@
 
 import queue
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import grpc
 
-from gaugeopt_protos.errors import GaugeoptError, UnavailableError
+from gaugeopt_protos.errors import GaugeoptError
 from gaugeopt_protos.wire.alarms import Alarm
 from gaugeopt_protos.wire.security import Security, call_metadata
-from gaugeopt_protos.wire.statuses import error_from_rpc, is_lost
+from gaugeopt_protos.wire.statuses import LostError, error_from_rpc
+
+__all__ = ["LostError", "Stream"]
 
 Request = TypeVar("Request")
 Reply = TypeVar("Reply")
-
-
-class LostError(UnavailableError):
-    """A stream broke, ended or timed out with a request unanswered. The request may or may not have been served."""
 
 
 class Stream(Generic[Request, Reply]):
@@ -61,10 +59,15 @@ class Stream(Generic[Request, Reply]):
         self._call.cancel()
         self._outbox.put(None)
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
     def _explain(self, failure: Exception, waited: float | None) -> GaugeoptError:
         if waited is not None:
             return LostError(f"{self._peer} did not answer within {waited:g} s")
         if not isinstance(failure, grpc.RpcError):
             return LostError(f"{self._peer} ended the stream without an answer")
-        error = error_from_rpc(failure, self._peer, self._default)
-        return LostError(str(error)) if is_lost(failure) and isinstance(error, UnavailableError) else error
+        return error_from_rpc(failure, self._peer, self._default)

@@ -1,0 +1,1 @@
+"""The oracle service: any set, behind gaugeopt.v1.OracleService."""

@@ -1,0 +1,93 @@
+"""Which columns of numbers are assets. Open, High, Low and Volume are not, and an adjusted close is preferred."""
+
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from gaugeopt.prices import words
+from gaugeopt.prices.options import Values
+from gaugeopt.prices.sheet import listed, log, quoted
+from gaugeopt.prices.table import Table
+from gaugeopt_protos.errors import InputError
+
+# What a column that bears only an asset's name is taken to hold.
+_PLAIN = "price"
+
+
+def asset_columns(table: Table, columns: list[int], values: Values) -> dict[str, int]:
+    """Return the column of each asset, in a table with a row for each date."""
+    groups: dict[str, dict[str, int]] = defaultdict(dict)
+    for at, (ticker, field) in _tickers_and_fields(table, columns).items():
+        if field in groups[ticker]:
+            problem = f"the name is a duplicate of column {groups[ticker][field] + 1}'s; rename or delete one of them"
+            raise table.error(table.header or table.rows[0], at, problem)
+        groups[ticker][field] = at
+    # Columns that name a field and no ticker describe the one asset that the file is about.
+    bare = groups.get("", {})
+    if len(bare) > 1 and _best(bare, values) is not None:
+        groups = {"": bare}
+    elif len(groups) > 1 and _best(bare, values) is None:
+        groups.pop("", None)
+    chosen = {}
+    for ticker, fields in groups.items():
+        best = _best_or_refuse(table, fields, values)
+        chosen[ticker or (Path(table.source).stem if len(groups) == 1 else str(table.labels[best]))] = best
+    _notice_left_out(table, columns, list(chosen.values()))
+    return chosen
+
+
+def value_column(table: Table, columns: list[int], values: Values) -> int:
+    """Return the column of prices, in a table with a row for each date and ticker."""
+    fields = {words.field(table.labels[at].name) or "": at for at in reversed(columns)}
+    best = columns[0] if len(columns) == 1 and "" in fields else _best_or_refuse(table, fields, values)
+    _notice_left_out(table, columns, [best])
+    return best
+
+
+def _tickers_and_fields(table: Table, columns: list[int]) -> dict[int, tuple[str, str]]:
+    names = {at: table.labels[at].name or f"column {at + 1}" for at in columns}
+    if any(table.labels[at].ticker for at in columns):
+        return {at: (table.labels[at].ticker, words.field(name) or name) for at, name in names.items()}
+    fields = {at: field for at, name in names.items() if (field := words.field(name))}
+    if set(fields.values()) <= set(words.ALSO_TICKERS):
+        others = [name for at, name in names.items() if at not in fields]
+        fields = {at: field for at, field in fields.items() if not _is_ticker(names[at], others)}
+    splits = {at: split for at, name in names.items() if at not in fields and (split := words.split_name(name))}
+    # "High Yield" is a name. "ALFA High" is a field only if another column is about ALFA too.
+    uses = Counter([ticker for ticker, _ in splits.values()] + list(set(names.values())))
+    return {
+        at: ("", fields[at])
+        if at in fields
+        else splits[at]
+        if at in splits and uses[splits[at][0]] > 1
+        else (name, _PLAIN)
+        for at, name in names.items()
+    }
+
+
+def _is_ticker(name: str, others: list[str]) -> bool:
+    """LOW is Lowe's where it is spelt like the names around it."""
+    return bool(others) and (
+        name.isupper() or any(other.istitle() == name.istitle() and not other.isupper() for other in others)
+    )
+
+
+def _best(fields: dict[str, int], values: Values) -> int | None:
+    ranked = [(rank, at) for field, at in fields.items() if (rank := words.rank(field, values)) is not None]
+    return min(ranked)[1] if ranked else None
+
+
+def _best_or_refuse(table: Table, fields: dict[str, int], values: Values) -> int:
+    best = _best(fields, values)
+    if best is None:
+        names = listed(str(table.labels[at]) for at in sorted(fields.values()))
+        raise InputError(
+            f"{table.source}: none of the columns {names} is a closing price;"
+            f" name the right one {quoted('Close')}, or pass --values returns if the file holds returns"
+        )
+    return best
+
+
+def _notice_left_out(table: Table, columns: list[int], chosen: list[int]) -> None:
+    if left_out := sorted(set(columns) - set(chosen)):
+        used, unused = (listed(table.labels[at].name for at in each) for each in (chosen, left_out))
+        log.warning("%s: read %s, and left out %s", table.source, used, unused)

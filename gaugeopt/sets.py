@@ -4,8 +4,11 @@ from gaugeopt_server.sets.birkhoff import Birkhoff
 from gaugeopt_server.sets.black_box import BlackBox
 from gaugeopt_server.sets.box import Box
 from gaugeopt_server.sets.ellipsoid import Ellipsoid
+from gaugeopt_server.sets.intersections.intersection import Intersection
 from gaugeopt_server.sets.lp_ball import LpBall
+from gaugeopt_server.sets.matroids.polytope import MatroidPolytope
 from gaugeopt_server.sets.membership_only import MembershipOnly
+from gaugeopt_server.sets.polyhedra.flow import FlowPolytope
 from gaugeopt_server.sets.polyhedra.polytope import Polytope
 from gaugeopt_server.sets.simplex import Simplex
 from gaugeopt_server.sets.spectral.operator_norm import OperatorNormBall
@@ -19,7 +22,10 @@ __all__ = [
     "BoundedDiagonalPSD",
     "Box",
     "Ellipsoid",
+    "FlowPolytope",
+    "Intersection",
     "LpBall",
+    "MatroidPolytope",
     "MembershipOnly",
     "OperatorNormBall",
     "Polytope",

@@ -45,7 +45,10 @@ class Survey:
     def rounding(self) -> Floats:
         """For each ray, the length that float64 loses beside the centre's entries."""
         moved = np.abs(self.directions).reshape(len(self.directions), -1)
-        return np.asarray(1e-14 * (moved @ np.abs(self.center).ravel()) / (moved**2).sum(axis=1))
+        # Entries may be in any units, so each is measured against how far it moves.
+        units = np.where(moved.any(axis=0), moved.max(axis=0), np.inf)
+        moved, sizes = moved / units, np.abs(self.center).ravel() / units
+        return np.asarray(1e-14 * (moved @ sizes) / (moved**2).sum(axis=1))
 
     @cached_property
     def doubt(self) -> float:

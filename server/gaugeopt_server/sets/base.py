@@ -42,7 +42,7 @@ class MembershipSet(ABC):
 class ExactSet(MembershipSet):
     """A set that knows its coordinates, its radii in them, its gauge and its cuts."""
 
-    def __init__(self, center: Floats, frame: Frame, inner_radius: float, outer_radius: float | None) -> None:
+    def __init__(self, center: Floats, frame: Frame, inner_radius: float | None, outer_radius: float | None) -> None:
         super().__init__(center)
         self.frame = frame
         # A set of one point has no radii.

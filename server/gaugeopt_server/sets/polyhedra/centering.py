@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import cho_solve, qr
 from scipy.sparse.linalg import splu
 
 from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.errors import SetError
 from gaugeopt_server.sets.polyhedra.system import Rows
 
 _MOST_STEPS = 200
@@ -22,7 +23,10 @@ def analytic_center(inequalities: Rows, equalities: Rows, point: Floats) -> Floa
             [[-sparse.eye_array(count), rows, None], [rows.T, None, flat.T], [None, flat, None]]
         )
         target = np.concatenate((-np.ones(count), np.zeros(size), equalities.values - flat @ point))
-        step = splu(system.tocsc()).solve(target)[count : count + size]
+        try:
+            step = splu(system.tocsc()).solve(target)[count : count + size]
+        except RuntimeError:
+            raise SetError("the polytope is unbounded: it holds a whole line. Add bounds") from None
         usage = rows @ step
         point = point + _step_length(usage, np.ones(count)) * step
         if np.linalg.norm(usage) < 0.1:
@@ -43,12 +47,12 @@ def john_center(rows: Floats, slacks: Floats) -> tuple[Floats, Floats]:
         orthogonal, triangle = qr(scaled * roots[:, None], mode="economic")
         pull, leverages = orthogonal.T @ roots, (orthogonal**2).sum(axis=1)
         reach = np.sqrt((leverages / weights).max())
-        if np.linalg.norm(pull) < 0.01 and reach < 1.1:
+        if np.linalg.norm(pull) < 0.01 and reach < 1.05:
             break
-        step = -solve_triangular(triangle, pull)
-        point += _step_length(scaled @ step, weights) * step
         # Half a step in the weights: a whole one makes the centre swing from side to side.
         weights = (weights + leverages) / 2 + 1e-3 * dim / count
+        step = -cho_solve((triangle, False), weights @ scaled)
+        point += _step_length(scaled @ step, weights) * step
     return point, weights
 
 

@@ -9,16 +9,16 @@ from scipy.linalg import qr
 from gaugeopt_protos.arrays import Bools, Floats
 from gaugeopt_protos.frames import Basis, Chain, Diagonal, Frame, Identity, NullSpace
 from gaugeopt_server.sets.polyhedra.centering import analytic_center, john_center
-from gaugeopt_server.sets.polyhedra.hull import balanced_units, find_hull, unbounded
+from gaugeopt_server.sets.polyhedra.hull import balanced_units, check_bounded, find_hull, unbounded
 from gaugeopt_server.sets.polyhedra.linear_program import LinearProgram
 from gaugeopt_server.sets.polyhedra.system import Rows, System
 
 # A polytope is rounded by a dense ellipsoid up to this many variables; beyond, each variable is only rescaled.
 ROUNDED_UP_TO = 500
 # The user's own geometry is kept while the ellipsoid's longest axis is at most this many times its shortest.
-_ROUND_ENOUGH = 4.0
-# Up to this many coordinates, two linear programs for each are worth a tighter outer radius.
-_BOXED_UP_TO = 100
+_ROUND_ENOUGH = 8.0
+# Two linear programs a coordinate tighten the outer radius, while facets times coordinates squared is at most this.
+_BOXED_UP_TO = 300_000
 
 
 class Geometry(NamedTuple):
@@ -37,7 +37,11 @@ def find_geometry(system: System) -> Geometry:
     given = system.with_limits()
     units = balanced_units(given.join(system.equalities))
     inequalities, equalities = given.rescale(units), system.equalities.rescale(units)
-    point, hidden = find_hull(inequalities, equalities)
+    limited = np.isfinite(system.lower) & np.isfinite(system.upper)
+    middle = np.where(limited, system.lower, 0.0) / 2 + np.where(limited, system.upper, 0.0) / 2
+    point, hidden = find_hull(inequalities, equalities, middle / units)
+    if not limited.all():
+        check_bounded(inequalities, equalities)
     facets, flat = inequalities.take(~hidden), _independent(equalities.join(inequalities.take(hidden)))
     if len(flat.values):
         point += np.linalg.lstsq(flat.matrix.toarray(), flat.values - flat.matrix @ point)[0]
@@ -50,7 +54,7 @@ def find_geometry(system: System) -> Geometry:
     facets = given.take(~hidden)
     rows = sparse.diags_array(1 / (facets.values - facets.matrix @ center)) @ facets.matrix
     inner = _inner_radius(rows, frame)
-    if outer and frame.dim <= _BOXED_UP_TO:
+    if outer and rows.shape[0] * frame.dim**2 <= _BOXED_UP_TO:
         outer = min(outer, inner * _box_radius(frame.pull(rows.toarray()) * inner))
     return Geometry(center, frame, inner, outer and max(outer, inner), hidden, units)
 
@@ -78,7 +82,8 @@ def _round(facets: Rows, flat: Rows, point: Floats, units: Floats) -> tuple[Floa
     outer = _john_radius(rows @ to_ball, weights)
     center, columns = (point + basis @ shift) * units, (basis @ to_ball) * units[:, None]
     lefts, lengths, rights = np.linalg.svd(columns, full_matrices=False)
-    if lengths[0] > _ROUND_ENOUGH * lengths[-1]:
+    # Equalities across very different units can only be solved accurately in the balanced ones.
+    if lengths[0] > _ROUND_ENOUGH * lengths[-1] or (len(flat.values) and units.max() > 1e3 * units.min()):
         # Of the rotations of the ball, take the one nearest the user's axes: boxes then stay boxes.
         return center, Basis(columns @ rights.T @ lefts.T if hull.dim == hull.size else columns), outer
     frame = NullSpace(flat.matrix.toarray() / units) if len(flat.values) else Identity(len(units))

@@ -1,13 +1,13 @@
 """What linear programs can tell of a polytope: that it is not empty or unbounded, its affine hull, a point inside."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from gaugeopt_protos.arrays import Bools, Floats
 from gaugeopt_protos.errors import SetError
-from gaugeopt_server.sets.polyhedra.linear_program import LinearProgram
+from gaugeopt_server.sets.polyhedra.linear_program import ILL_CONDITIONED, LinearProgram
 from gaugeopt_server.sets.polyhedra.system import Rows
 
 # A slack below this share of a row's terms is rounding.
@@ -27,7 +27,7 @@ def balanced_units(rows: Rows) -> Floats:
     logs, (row, column) = np.log2(np.abs(entries.data)), entries.coords
     shifts = np.zeros(entries.shape[1])
 
-    def means(groups: Floats, terms: Floats, count: int) -> Floats:
+    def means(groups: Any, terms: Floats, count: int) -> Floats:
         return np.asarray(np.bincount(groups, terms, count) / np.maximum(np.bincount(groups, minlength=count), 1))
 
     for _ in range(40):
@@ -36,21 +36,26 @@ def balanced_units(rows: Rows) -> Floats:
     return np.asarray(2.0 ** np.clip(np.round(shifts[-1] - shifts[:-1]), -400, 400))
 
 
-def find_hull(inequalities: Rows, equalities: Rows) -> Hull:
-    """Step inward from a vertex. The rows that are tight there, and that no step can loosen, are hidden equalities."""
-    vertex = LinearProgram(inequalities, equalities).maximize(np.zeros(inequalities.matrix.shape[1]))
-    if vertex is None:
-        raise SetError("the polytope is empty: no point meets all of its constraints")
-    loosened, direction = _loosen(inequalities, equalities)
-    if loosened.any():
-        raise unbounded(direction)
-    slacks = inequalities.values - inequalities.matrix @ vertex
-    tight = slacks <= _TIGHT * (abs(inequalities.matrix) @ np.abs(vertex)) + 1e-14 * np.abs(vertex).max()
+def find_hull(inequalities: Rows, equalities: Rows, guess: Floats) -> Hull:
+    """Step inward from a point. The rows that are tight there, and that no step can loosen, are hidden equalities."""
+    usable = not len(equalities.values) and (inequalities.matrix @ guess < inequalities.values).all()
+    start = guess if usable else _deepest(inequalities, equalities)
+    slacks = inequalities.values - inequalities.matrix @ start
+    tight = slacks <= _TIGHT * (abs(inequalities.matrix) @ np.abs(start)) + 1e-14 * np.abs(start).max()
     loosened, direction = _loosen(inequalities.take(tight), equalities)
     hidden = tight.copy()
     hidden[tight] = ~loosened
     rate = ((inequalities.matrix @ direction)[~tight] / slacks[~tight]).max(initial=0.0)
-    return Hull(vertex + direction / (2 * rate) if rate else vertex, hidden)
+    return Hull(start + direction / (2 * rate) if rate else start + direction, hidden)
+
+
+def check_bounded(inequalities: Rows, equalities: Rows) -> None:
+    """Raise if some direction loosens an inequality and tightens none. Whole lines are found with the coordinates."""
+    loosening = -inequalities.matrix.sum(axis=0)
+    capped = inequalities.through_origin().join(Rows(sparse.csr_array(loosening[None]), np.ones(1)))
+    direction = LinearProgram(capped, equalities.through_origin()).maximize(loosening)
+    if direction is not None and loosening @ direction > 0.5:
+        raise unbounded(direction)
 
 
 def unbounded(direction: Floats) -> SetError:
@@ -62,18 +67,32 @@ def unbounded(direction: Floats) -> SetError:
     )
 
 
+def _deepest(inequalities: Rows, equalities: Rows) -> Floats:
+    """Return a point whose least slack is as large as can be, up to 1."""
+    best = _maximize_slacks(inequalities, equalities, sparse.csr_array(np.ones((len(inequalities.values), 1))))
+    if best is None:
+        raise SetError("the polytope is empty: no point meets all of its constraints")
+    return best[:-1]
+
+
 def _loosen(inequalities: Rows, equalities: Rows) -> tuple[Bools, Floats]:
-    """Return a direction that tightens no inequality and loosens as many as can be, and which ones those are."""
+    """Return which inequalities a direction can loosen while it tightens none, and one that loosens them all."""
     count, size = inequalities.matrix.shape
     if not count:
         return np.zeros(0, dtype=np.bool_), np.zeros(size)
-    gains = np.append(np.zeros(size), np.ones(count))
-    spare = sparse.csr_array((len(equalities.values), count))
-    best = LinearProgram(
-        Rows(sparse.hstack((inequalities.matrix, sparse.eye_array(count))).tocsr(), np.zeros(count)),
-        Rows(sparse.hstack((equalities.matrix, spare)).tocsr(), np.zeros_like(equalities.values)),
+    best = _maximize_slacks(inequalities.through_origin(), equalities.through_origin(), sparse.eye_array(count))
+    if best is None:
+        raise SetError(ILL_CONDITIONED)
+    return best[size:] > 0.5, best[:size]
+
+
+def _maximize_slacks(inequalities: Rows, equalities: Rows, usage: Any) -> Floats | None:
+    """Return x and t in [0, 1] with the largest sum of t, where each inequality has `usage @ t` to spare."""
+    gains = np.append(np.zeros(inequalities.matrix.shape[1]), np.ones(usage.shape[1]))
+    unused = sparse.csr_array((len(equalities.values), usage.shape[1]))
+    return LinearProgram(
+        Rows(sparse.hstack((inequalities.matrix, usage)).tocsr(), inequalities.values),
+        Rows(sparse.hstack((equalities.matrix, unused)).tocsr(), equalities.values),
         lower=np.where(gains, 0.0, -np.inf),
         upper=np.where(gains, 1.0, np.inf),
     ).maximize(gains)
-    assert best is not None, "standing still is feasible, and the gains are capped"
-    return best[size:] > 0.5, best[:size]

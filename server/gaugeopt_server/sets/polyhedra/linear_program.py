@@ -8,6 +8,10 @@ from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import SetError
 from gaugeopt_server.sets.polyhedra.system import Rows
 
+ILL_CONDITIONED = "the polytope is too ill-conditioned to analyse; drop constraints that nearly repeat others"
+# From this many entries on, the interior-point method is the faster one.
+_LARGE = 20_000
+
 
 class LinearProgram:
     """The points that meet some inequalities and equalities, within limits on each variable."""
@@ -20,6 +24,7 @@ class LinearProgram:
         floors = np.append(np.full(len(inequalities.values), -np.inf), equalities.values)
         self._solver = quiet_solver()
         self._solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        self._solver.setOptionValue("solver", "ipm" if matrix.nnz > _LARGE else "simplex")
         self._solver.addVars(self._size, np.full(self._size, lower), np.full(self._size, upper))
         self._solver.addRows(len(floors), floors, rows.values, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
 
@@ -34,7 +39,7 @@ class LinearProgram:
                 return np.array(self._solver.getSolution().col_value)
             self._solver.clearSolver()
         if status not in (statuses.kInfeasible, statuses.kUnbounded, statuses.kUnboundedOrInfeasible):
-            raise SetError("the polytope is too ill-conditioned to analyse; rescale its variables or drop near-copies")
+            raise SetError(ILL_CONDITIONED)
         return None
 
 

@@ -23,6 +23,10 @@ class Rows(NamedTuple):
         """Return these rows, then the other's."""
         return type(self)(sparse.vstack((self.matrix, other.matrix)).tocsr(), np.append(self.values, other.values))
 
+    def through_origin(self) -> Self:
+        """Return the rows with every right side zero."""
+        return type(self)(self.matrix, np.zeros_like(self.values))
+
     def rescale(self, units: Floats) -> Self:
         """Return the rows for the variables `x / units`, each divided by about its largest entry."""
         matrix = self.matrix @ sparse.diags_array(units)

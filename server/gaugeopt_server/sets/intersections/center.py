@@ -1,0 +1,124 @@
+"""A point deep inside several sets, found by cutting planes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.errors import SetError
+from gaugeopt_server.sets.intersections.hull import Hull
+from gaugeopt_server.sets.intersections.member import Member
+
+_DEPTH_HALVINGS = 27
+_ENOUGH = 0.7
+_FEW_PLANES = 64
+
+
+class Planes(NamedTuple):
+    """Half-spaces `normals @ w <= levels` that hold the intersection, with unit normals."""
+
+    normals: Floats
+    levels: Floats
+
+
+def find_center(members: list[Member], hull: Hull) -> Floats:
+    """Return a flattened point about as far from the members' boundaries as any.
+
+    For a wanted depth, take a point that deep behind every plane known, and ask each member for its plane there. If
+    none is much nearer, that is the centre. If there is no such point, halve the depth.
+    """
+    if not hull.frame.dim:
+        return hull.origin
+    search = _Search(members, hull)
+    for depth in search.scale * 0.5 ** np.arange(_DEPTH_HALVINGS):
+        if (point := search.at_depth(depth)) is not None:
+            return hull.origin + hull.frame.embed(point)
+    if _nearest(search.planes, -1e-4 * search.scale, search.scale) is None:
+        raise SetError("the intersection is empty: no point is in all of the sets")
+    raise _flat()
+
+
+class _Search:
+    """The planes found so far, which serve every depth."""
+
+    def __init__(self, members: list[Member], hull: Hull) -> None:
+        self._members, self._hull, self._random = members, hull, np.random.default_rng(0)
+        self.scale = self._reach = _scale(members, hull)
+        self.planes = Planes(np.zeros((0, hull.frame.dim)), np.zeros(0))
+        self._blur = max([1e-12 * self.scale] + [member.description.tolerance for member in members])
+
+    def at_depth(self, depth: float) -> Floats | None:
+        """Return a point nearly this far inside every member, or None."""
+        point, solved_with = _nearest(self.planes, depth, self.scale), len(self.planes.levels)
+        for _ in range(100 + 4 * self._hull.frame.dim):
+            if point is None:
+                break
+            # An estimated plane is true only near where it was taken, so the search goes no farther than it must.
+            share = min(1.0, self._reach / max(float(np.linalg.norm(point)), 1e-300))
+            found = self._planes_beside(share * point, depth)
+            distances = found.levels - found.normals @ point
+            near = distances < _ENOUGH * depth
+            if not near.any():
+                if share == 1:
+                    return point
+                self._reach *= 4
+                continue
+            normals, levels = self.planes
+            self.planes = Planes(np.vstack((normals, found.normals[near])), np.append(levels, found.levels[near]))
+            # Among many planes, a solve with all of them is worth its cost only now and then.
+            if len(levels) > _FEW_PLANES and len(levels) < 1.5 * solved_with:
+                point = point - (depth - distances.min()) * found.normals[distances.argmin()]
+            else:
+                point, solved_with = _nearest(self.planes, depth, self.scale), len(levels)
+        return None
+
+    def _planes_beside(self, point: Floats, depth: float) -> Planes:
+        # Differences taken on a ridge of the boundary would give no true plane, so they are taken beside it.
+        jitter = 1e-2 * depth * self._random.standard_normal(len(point)) / math.sqrt(len(point))
+        return _planes_at(self._members, self._hull, point + jitter, math.sqrt(self._blur * depth))
+
+
+def _flat() -> SetError:
+    return SetError(
+        "the intersection is flat, or empty: the sets only touch. Loosen one, or write the equalities that hold"
+        " into a Polytope or a BlackBox. If it does have room inside, pass a point there as center"
+    )
+
+
+def _scale(members: list[Member], hull: Hull) -> float:
+    """Return about the size of the smallest member, in the common coordinates."""
+    direction = hull.frame.embed(np.full(hull.frame.dim, 1 / math.sqrt(hull.frame.dim)))
+    steepest = max(member.gauges(np.array([direction, -direction])).min() for member in members)
+    return min(hull.base.description.inner_radius or math.inf, 1 / steepest if steepest > 1e-25 else 1.0)
+
+
+def _planes_at(members: list[Member], hull: Hull, point: Floats, step: float) -> Planes:
+    normals, levels = [], []
+    entries = hull.origin + hull.frame.embed(point)
+    for gauge, slope in (minorant for member in members for minorant in member.minorants(entries, hull.frame, step)):
+        steepness = float(np.linalg.norm(slope))
+        if steepness * step > 1e-18:
+            normals.append(slope / steepness)
+            levels.append((1 - gauge + slope @ point) / steepness)
+        elif gauge > 1 + 1e-9:
+            raise SetError("the intersection is empty: one set's equalities keep it away from another")
+        elif gauge > 1 - 1e-9:
+            raise _flat()
+    return Planes(np.reshape(normals, (-1, len(point))), np.array(levels))
+
+
+def _nearest(planes: Planes, depth: float, scale: float) -> Floats | None:
+    """Return the point nearest the origin that is `depth` behind every plane, by Lawson and Hanson's reduction."""
+    from scipy.optimize import nnls
+
+    excess, dim = depth - planes.levels, planes.normals.shape[1]
+    if not (excess > 0).any():
+        return np.zeros(dim)
+    unit = max(scale, float(excess.max()))
+    system, target = np.vstack((-planes.normals.T, excess / unit)), np.eye(1, dim + 1, dim)[0]
+    residual = system @ nnls(system, target, maxiter=50 * len(excess))[0] - target
+    if residual[-1] > -1e-12:
+        return None
+    nearest: Floats = -unit * residual[:-1] / residual[-1]
+    return nearest if (planes.normals @ nearest - planes.levels + depth).max() < abs(depth) / 10 else None

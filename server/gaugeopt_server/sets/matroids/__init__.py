@@ -1,0 +1,1 @@
+"""The polytope of a matroid, and the ways of finding its violated rank inequalities."""

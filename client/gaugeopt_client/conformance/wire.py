@@ -16,6 +16,7 @@ from gaugeopt_protos.wire.codec import encode_array
 from gaugeopt_protos.wire.statuses import LostError
 
 _FEWEST_STREAMS = 3
+_STREAM_SECONDS = 3.0
 _LONGEST_BATCH_SECONDS = 5.0
 
 
@@ -67,7 +68,7 @@ class Conversation:
 
     def check_streams(self) -> str:
         """An idle stream does not keep another from being answered."""
-        served, patience = 0, min(self._timeout, 3 + 10 * self.trip_seconds)
+        served, patience = 0, min(self._timeout, _STREAM_SECONDS + 10 * self.trip_seconds)
         with ExitStack() as streams, suppress(GaugeoptError):
             while served < MAX_STREAMS:
                 self._ask(streams.enter_context(self._replica.open_stream()), 1, patience)

@@ -100,6 +100,7 @@ class Race:
                     self._silence = LostError(f"{slow.peer} stopped responding")
                     self._replicas.report(slow, self._silence)
                     self._end()
+                    slow.reconnect()
                 else:
                     time.sleep(min(self._patience, 1.0))
 

@@ -83,6 +83,8 @@ def error_from_rpc(failure: Any, peer: str, default: type[GaugeoptError] = Gauge
         return errors.AuthError(
             f"TLS with {peer} failed; check the certificates, and that both ends use TLS: {details}"
         )
+    if code is _Code.DEADLINE_EXCEEDED:
+        return LostError(f"{peer} did not answer in time")
     if is_lost(failure):
         return LostError(
             f"cannot reach {peer}; check that it is running, its address, and whether it needs TLS ({details})"

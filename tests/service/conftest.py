@@ -1,0 +1,28 @@
+import os
+
+import pytest
+from support.postgres import programs, running_postgres
+
+from gaugeopt_learner.store.store import Store
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if not programs():
+        if os.environ.get("CI"):
+            pytest.fail("CI must have PostgreSQL; .ci/run installs it")
+        pytest.skip("PostgreSQL is not installed")
+    with running_postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """Where a new store can be made, in each database."""
+    return str(tmp_path / "runs.db") if request.param == "sqlite" else request.getfixturevalue("postgres").new_store()
+
+
+@pytest.fixture
+def store(location):
+    with Store(location, create=True, serving=True) as opened:
+        yield opened

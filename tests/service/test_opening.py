@@ -1,0 +1,125 @@
+import socket
+import sqlite3
+import threading
+import traceback
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from numpy.testing import assert_array_equal
+from support.postgres import PASSWORD
+from support.runs import Limits, Stored, play, undisturbed
+
+import gaugeopt as go
+from gaugeopt_learner.store import tables
+from gaugeopt_learner.store.database import Database
+from gaugeopt_learner.store.store import Store
+
+
+def test_the_migrations_build_the_tables_that_the_code_uses(store, location):
+    with closing(Database(location, create=False)) as database, database.connect() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": tables.FORMAT_TABLE})
+        assert context.get_current_revision() == str(tables.FORMAT)
+        assert compare_metadata(context, tables.metadata) == []
+
+
+def test_a_newer_format_is_refused_by_name(store, location):
+    with closing(Database(location, create=False)) as database, database.connect() as connection:
+        connection.exec_driver_sql("UPDATE gaugeopt_format SET version_num = '17'")
+        with pytest.raises(go.StoreError, match=r"format '17'.*up to 1; upgrade gaugeopt"):
+            Store(location, create=True, serving=True)
+        assert connection.exec_driver_sql("SELECT * FROM gaugeopt_format").all() == [("17",)]
+
+
+def test_replicas_that_start_together_make_one_store(location):
+    counts = []
+
+    def start():
+        with Store(location, create=True, serving=True) as store:
+            counts.append(store.count())
+
+    threads = [threading.Thread(target=start) for _ in range(4)]
+    [thread.start() for thread in threads]
+    [thread.join() for thread in threads]
+    assert counts == [0] * 4
+
+
+def other_database(path, journal):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(f"PRAGMA journal_mode = {journal}; CREATE TABLE runs (x); INSERT INTO runs VALUES (1)")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda path: path.write_text("date,price\n" * 200),
+        lambda path: path.write_text("x"),
+        lambda path: other_database(path, "DELETE"),
+        lambda path: other_database(path, "WAL"),
+    ],
+)
+def test_a_file_that_is_not_a_store_is_refused_and_left_untouched(tmp_path, make):
+    path = tmp_path / "mine"
+    make(path)
+    before = path.read_bytes()
+    with pytest.raises(go.StoreError, match="not a gaugeopt store"):
+        Store(path, create=True, serving=True)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_reading_creates_nothing(location, tmp_path):
+    with pytest.raises(go.StoreError, match=r"no (gaugeopt )?store"):
+        Store(location)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_is_refused(tmp_path):
+    with pytest.raises(go.StoreError, match="not a file"):
+        Store(tmp_path, create=True)
+
+
+@pytest.mark.parametrize("name", ["a b?c=d#e%20.db", "new/folder/é.db", ":memory:", "sqlite:///url.db"])
+def test_any_path_is_a_file_that_lasts(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    with Store(name, create=True) as store:
+        Stored(store, Limits())
+    with Store(tmp_path / name.removeprefix("sqlite:///")) as store:
+        assert store.count() == 1
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://gauge:s3cret@127.0.0.1:{port}/postgres",
+        "postgres://gauge@127.0.0.1:{port}/postgres?password=s3cret",
+        "postgresql://gauge:s3cret@127.0.0.1:{closed}/postgres",
+        "postgresql://gauge:s3cret@127.0.0.1:{port}/postgres?nonsense=1",
+        "postgresql://gauge:a@s3cret@127.0.0.1:{port}/postgres",
+        "postgresql://gauge:s3cret/postgres",
+        "postgresql:/gauge:s3cret@127.0.0.1:{port}/postgres",
+        "mysql://gauge:s3cret@127.0.0.1:{closed}/runs",
+        "host=127.0.0.1 password=s3cret",
+    ],
+)
+def test_no_error_shows_a_password(postgres, url):
+    with socket.socket() as closed, pytest.raises(go.GaugeoptError) as caught:
+        closed.bind(("127.0.0.1", 0))
+        Store(url.format(port=postgres.port, closed=closed.getsockname()[1]), create=True)
+    assert "s3cret" not in "".join(traceback.format_exception(caught.value))
+
+
+def test_a_crash_of_postgresql_fails_calls_while_it_lasts_and_loses_nothing(postgres):
+    with Store(postgres.new_store(), create=True) as store, Store(postgres.new_store(), create=True) as idle:
+        assert PASSWORD not in store.name
+        stored = Stored(store, Limits())
+        play(stored, 5)
+        postgres.stop()
+        try:
+            with pytest.raises(go.UnavailableError, match="the store postgresql://gauge@"):
+                play(stored, 1)
+        finally:
+            postgres.start()
+        assert idle.count() == 0
+        assert_array_equal(play(stored, 5), undisturbed(10)[5:])

@@ -1,0 +1,185 @@
+import threading
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from support.runs import DIM, Limits, Stored, gradient, play, undisturbed
+
+import gaugeopt as go
+from gaugeopt_learner.run import Run
+from gaugeopt_learner.store import stored_run
+from gaugeopt_learner.store.store import StepRow, Store
+from gaugeopt_protos.rays import search_rays
+from gaugeopt_protos.wire.codec import encode_array
+
+
+class Searching(Limits):
+    def search_rays(self, rays):
+        return search_rays(self.contains, self.center, rays)
+
+
+class Gauged(Limits):
+    def gauge(self, points):
+        self.queries += len(points)
+        return np.maximum(np.abs(points).max(axis=1), points.sum(axis=1) / 2) / self.limit
+
+
+@pytest.mark.parametrize("method", ["auto", "ftrl"])
+@pytest.mark.parametrize("kind", [Limits, Searching, Gauged])
+def test_a_resumed_run_plays_the_same_points_and_replays_with_no_queries(store, kind, method, caplog):
+    allowed, points = kind(), []
+    for rounds in (1, 2, 20, 27):
+        points += list(play(Stored(store, allowed, method=method), rounds))
+        before = allowed.queries
+        resumed = Stored(store, allowed)
+        assert allowed.queries == before
+    local = go.Learner(kind(), method)
+    assert_array_equal(points, play(local, 50))
+    assert_array_equal(resumed.ask(), local.ask())
+    assert resumed.stats == local.stats
+    assert local.stats.cuts > 0
+    assert not caplog.records
+
+
+def test_a_run_on_exact_cuts_resumes_with_the_same_points(store):
+    ball = go.sets.LpBall(DIM, 3)
+    points = [play(Stored(store, ball), 10) for _ in range(3)]
+    assert_array_equal(np.concatenate(points), undisturbed(30, ball))
+
+
+def test_rounds_played_before_the_limits_tightened_replay_as_they_were(store):
+    allowed, twin = Limits(), Limits()
+    local = go.Learner(twin)
+    stored = Stored(store, allowed)
+    play(stored, 20), play(local, 20)
+    stale = local.ask()
+    allowed.limit = twin.limit = 0.5
+    assert not allowed.holds(stale)[0]
+    resumed = Stored(store, allowed)
+    assert_array_equal(resumed.run.current().point, stale)
+    assert allowed.holds(play(resumed, 20)).all()
+
+
+def test_exact_cuts_that_changed_lose_no_round_and_play_no_stale_point(store):
+    class Ball:
+        shape, center, inner_radius, outer_radius = (DIM,), np.zeros(DIM), 0.1, 2.0
+
+        def __init__(self, radius):
+            ball = go.sets.LpBall(DIM, 2, radius)
+            self.contains, self.gauge, self.cut = ball.contains, ball.gauge, ball.cut
+
+    play(Stored(store, Ball(1.0)), 20)
+    resumed = Stored(store, Ball(0.5))
+    assert resumed.stats.rounds == 20
+    assert np.linalg.norm(play(resumed, 5), axis=1).max() <= 0.5
+
+
+def test_a_release_with_other_mathematics_goes_on_from_the_logged_gradients(store, monkeypatch, caplog):
+    allowed = Limits()
+    played = play(Stored(store, allowed), 21)
+    told = Run.told
+    monkeypatch.setattr(Run, "told", lambda run, entries: told(run, np.roll(entries, 1)))
+    expected = go.Learner(Limits())
+    for number, point in enumerate(played, 1):
+        expected.ask()
+        expected.tell(gradient(point, number))
+
+    resumed = Stored(store, allowed)
+    assert resumed.stats.rounds == 21
+    assert_array_equal(resumed.ask(), expected.ask())
+    assert "did not replay as played" in caplog.text
+    assert len(store.steps(store.get("run"))) == 1
+    resumed.run.tell(21, encode_array(gradient(played[-1], 21)))
+    assert_array_equal(play(Stored(store, allowed), 3), play(expected, 3))
+
+
+def test_a_replay_that_needs_a_failing_oracle_leaves_the_run_as_it_was(store, monkeypatch):
+    allowed = Limits()
+    play(Stored(store, allowed), 10)
+    with monkeypatch.context() as patch:
+        told = Run.told
+        patch.setattr(Run, "told", lambda run, entries: told(run, -entries))
+        allowed.failure = RuntimeError("down")
+        with pytest.raises(go.OracleError):
+            Stored(store, allowed)
+    assert_array_equal(play(Stored(store, Limits()), 5), undisturbed(15)[10:])
+
+
+@pytest.mark.parametrize("checkpoint", [False, True])
+def test_a_repeated_tell_is_answered_again_and_applied_once(store, checkpoint):
+    stored = Stored(store, Limits())
+    points = play(stored, 5)
+    if checkpoint:
+        stored.run.checkpoint()
+    for run in (stored.run, Stored(store, Limits()).run):
+        again = run.tell(5, encode_array(gradient(points[4], 5)))
+        assert again.stats.rounds == 5
+        assert_array_equal(again.next.point, undisturbed(6)[5])
+
+
+@pytest.mark.parametrize(
+    ("number", "words"),
+    [(5, "different gradient"), (3, "already told"), (7, "no round 7"), (0, "no round 0"), (2**64 - 1, "no round")],
+)
+def test_a_tell_for_another_round_is_a_conflict(store, number, words):
+    stored = Stored(store, Limits())
+    play(stored, 5)
+    with pytest.raises(go.ConflictError, match=words):
+        stored.run.tell(number, encode_array(np.ones(DIM)))
+    assert_array_equal(play(stored, 2), undisturbed(7)[5:])
+
+
+def test_a_writer_that_slept_through_a_snapshot_cannot_write(store):
+    first = Stored(store, Limits())
+    play(first, 2)
+    sleeper = Stored(store, Limits())
+    play(first, 3)
+    first.run.checkpoint()
+    with pytest.raises(go.ConflictError, match="second writer"):
+        sleeper.run.tell(3, encode_array(np.ones(DIM)))
+    assert_array_equal(play(sleeper, 2), undisturbed(7)[5:])
+
+
+def test_exactly_one_of_several_racing_writers_gets_each_step(store, location):
+    Stored(store, Limits())
+    row, winners = store.get("run"), []
+
+    def race(is_snapshot):
+        with Store(location) as own:
+            for number in range(1, 60):
+                if own.append(row.id, StepRow(number, number, 0.0, b"x"), is_snapshot=is_snapshot):
+                    winners.append(number)
+
+    threads = [threading.Thread(target=race, args=(index % 2 == 0,)) for index in range(4)]
+    [thread.start() for thread in threads]
+    [thread.join() for thread in threads]
+    assert sorted(winners) == list(range(1, 60))
+
+
+def test_a_tell_stands_when_the_next_point_cannot_be_found(store):
+    allowed = Limits()
+    stored = Stored(store, allowed)
+    play(stored, 3)
+    point = stored.ask()
+    allowed.failure = RuntimeError("down")
+    told = stored.run.tell(4, encode_array(gradient(point, 4)))
+    assert isinstance(told.next, go.OracleError)
+    assert_array_equal(play(Stored(store, Limits()), 2), undisturbed(6)[4:])
+
+
+@pytest.mark.parametrize("method", ["auto", "ftrl"])
+def test_a_round_writes_about_one_point_and_the_log_stays_short(tmp_path, method):
+    dim, rounds, written, longest = 200, 400, [], 0
+    with Store(tmp_path / "runs.db", create=True, serving=True) as store:
+        append = store.append
+        store.append = lambda run, step, **kind: written.append(len(step.record)) or append(run, step, **kind)
+        stored = Stored(store, go.sets.Box(-np.ones(dim), np.ones(dim)), method=method)
+        for _ in range(rounds // 20):
+            play(stored, 20)
+            snapshot, *log = store.steps(store.get("run"))
+            due = stored_run.LOG_PER_SNAPSHOT * len(snapshot.record) / (8 * dim)
+            assert len(log) <= max(stored_run.MIN_LOGGED_ROUNDS, due + 1)
+            longest = max(longest, len(log))
+    assert longest < rounds
+    # The last snapshot is paid for by rounds that are yet to come.
+    assert (sum(written) - len(snapshot.record)) / rounds < 1.5 * 8 * dim

@@ -1,0 +1,73 @@
+"""Sets, gradients and stored runs for the tests of the store and the learner service."""
+
+import numpy as np
+
+import gaugeopt as go
+from gaugeopt_learner.options import Options
+from gaugeopt_learner.run import Run
+from gaugeopt_learner.store.records import first_rows
+from gaugeopt_learner.store.stored_run import StoredRun
+from gaugeopt_protos.wire.codec import encode_array
+
+DIM = 4
+
+
+class Limits:
+    """A yes/no box with a corner cut off. Its limit can move, and it can be made to fail, under one description."""
+
+    shape = (DIM,)
+    center = np.zeros(DIM)
+
+    def __init__(self, limit=1.0):
+        self.limit, self.failure, self.queries = limit, None, 0
+
+    def contains(self, points):
+        if self.failure:
+            raise self.failure
+        self.queries += len(points)
+        return self.holds(points)
+
+    def holds(self, points):
+        points = np.atleast_2d(points)
+        return (np.abs(points).max(axis=1) <= self.limit) & (points.sum(axis=1) <= 2 * self.limit)
+
+
+def gradient(point, round_number, seed=0):
+    """Pull toward a noisy target outside the set. It depends on the point, so one wrong point changes all the rest."""
+    return point - 2.0 - np.random.default_rng([seed, round_number]).normal(size=point.shape)
+
+
+def play(learner, rounds, seed=0):
+    """Play some rounds of a local or remote learner, and return the points."""
+    points = []
+    for _ in range(rounds):
+        points.append(learner.ask())
+        learner.tell(gradient(points[-1], learner.stats.rounds + 1, seed))
+    return np.array(points)
+
+
+def undisturbed(rounds, allowed=None, seed=0, **options):
+    """Return the points of an in-process learner that nothing interrupts."""
+    return play(go.Learner(allowed or Limits(), **options), rounds, seed)
+
+
+class Stored:
+    """A run in a store, freshly loaded, with a learner's methods."""
+
+    def __init__(self, store, allowed, name="run", **options):
+        if not store.find(name):
+            row, step = first_rows(name, "limits", Run.begin(allowed, Options(**options)))
+            store.add(row, [step])
+        self.run = StoredRun(store, store.get(name), allowed, lambda before, after: None)
+        self._next = None
+
+    @property
+    def stats(self):
+        return self.run.current().stats
+
+    def ask(self):
+        run, self._next = self._next or self.run.ask(), None
+        return run.point.copy()
+
+    def tell(self, entries):
+        self._next = self.run.tell(self.stats.rounds + 1, encode_array(entries)).next

@@ -1,5 +1,10 @@
 """Convex sets. Each has `shape`, `center` and `contains(points)`, and works in-process or as an oracle service."""
 
+import os
+
+from gaugeopt_client.remote_set import RemoteSet
+from gaugeopt_protos.sets import ConvexSet
+from gaugeopt_server.set_files import load_set
 from gaugeopt_server.sets.birkhoff import Birkhoff
 from gaugeopt_server.sets.black_box import BlackBox
 from gaugeopt_server.sets.box import Box
@@ -33,4 +38,14 @@ __all__ = [
     "Simplex",
     "Spectrahedron",
     "TraceNormBall",
+    "load",
 ]
+
+
+def load(path: str | os.PathLike[str]) -> ConvexSet:
+    """Return the set that a TOML file describes, or the polytope in an MPS file.
+
+    Matrices are written inline, or named as .csv, .npy or .npz files beside it. Every fault raises a GaugeoptError
+    that names the file and the key. A set file that names a Python function runs the file that holds it.
+    """
+    return load_set(path, RemoteSet)

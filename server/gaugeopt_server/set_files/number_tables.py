@@ -1,0 +1,86 @@
+"""A matrix of numbers in text, as spreadsheets, NumPy and pandas write it."""
+
+import csv
+import logging
+import re
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.errors import InputError
+
+_log = logging.getLogger(__name__)
+_NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+
+Rows = list[tuple[int, list[str]]]
+
+
+def parse_numbers(text: str, name: str) -> Floats:
+    """Return the matrix in a table. Comments, empty rows, headings and a first column of names are left out."""
+    rows, delimiter = _split(text, name)
+    rows, first_column = _drop_labels(rows, name)
+    width = len(rows[0][1])
+    for line, cells in rows:
+        if len(cells) != width:
+            raise InputError(f"{name}, line {line}: there are {len(cells)} values, but line {rows[0][0]} has {width}")
+        for column, cell in enumerate(cells, first_column):
+            if not _NUMBER.fullmatch(cell):
+                raise InputError(f"{name}, line {line}, column {column}: {cell[:40]!r} is not a number")
+    flat = [cell for _, cells in rows for cell in cells]
+    commas = [cell for cell in flat if "," in cell]
+    if commas and (any("." in cell for cell in flat) or (delimiter != ";" and all(map(_THOUSANDS.fullmatch, commas)))):
+        raise InputError(f"{name}: the comma in {commas[0]!r} could mark decimals or thousands; write plain decimals")
+    if delimiter == "," and width == 2 and all(re.fullmatch(r"-?[0-9]+ [0-9]+", " ".join(cells)) for _, cells in rows):
+        _log.warning("%s was read as two columns; if its commas mark decimals, write points instead", name)
+    return np.array([float(cell.replace(",", ".")) for cell in flat]).reshape(-1, width)
+
+
+def _split(text: str, name: str) -> tuple[Rows, str]:
+    """Return the cells of each line that has any, with its number, and what separates them."""
+    lines = [(number, line.replace("\u2212", "-")) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [
+        (number, line) for number, line in lines if line.strip(' \t\u00a0,;|"') and not re.match(r"\s*#(\W|$)", line)
+    ]
+    last = lines[-1][1].strip() if lines else ""
+    delimiter = next((mark for mark in ";\t|," if mark in last), " ")
+    try:
+        split = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter != " " else line.split()
+            for _, line in lines
+        ]
+    except csv.Error as error:
+        raise InputError(f"{name} is not a table: {error}") from None
+    split = [[cell.strip().strip('"').strip() for cell in cells] for cells in split]
+    # Spreadsheets pad a table with empty columns on either side.
+    used = [column for cells in split for column, cell in enumerate(cells) if cell] or [0]
+    span = slice(min(used), max(used) + 1)
+    return [(number, cells[span]) for (number, _), cells in zip(lines, split, strict=True)], delimiter
+
+
+def _drop_labels(rows: Rows, name: str) -> tuple[Rows, int]:
+    """Return the rows of numbers, and the number of their first column."""
+    start = next((index for index, (_, cells) in enumerate(rows) if not all(map(_is_label, filter(None, cells)))), None)
+    if start is None:
+        raise InputError(f"{name} holds no numbers")
+    headings, body = rows[:start], rows[start:]
+    numbered = [str(column) for column in range(len(body[0][1]))]
+    if len(body) > 1 and body[0][1] == ["", *numbered[:-1]]:
+        headings, body = rows[: start + 1], rows[start + 1 :]
+    elif len(body) > 1 and body[0][1] == numbered and "." in "".join(body[1][1]):
+        raise InputError(
+            f"{name}, line {body[0][0]}: {','.join(numbered[:4])} could be values, or pandas's column numbers;"
+            " write 0.0 for the first value, or save with header=False"
+        )
+    unnamed_index = bool(headings) and not headings[-1][1][0] and len(headings[-1][1]) == len(body[0][1]) > 1
+    labelled = unnamed_index or all(len(cells) > 1 and _is_label(cells[0]) for _, cells in body)
+    if headings or labelled:
+        skipped = [f"line {line}" for line, _ in headings[:5]] + ["the first column"] * labelled
+        _log.warning("%s: skipped as labels: %s", name, ", ".join(skipped))
+    return [(line, cells[labelled:]) for line, cells in body], 1 + labelled
+
+
+def _is_label(cell: str) -> bool:
+    """Say whether a cell is a name, and neither a number, a damaged number nor a missing one."""
+    return cell.lower() not in _MISSING and not _NUMBER.fullmatch(cell) and bool(re.match(r"[\W_]*[^\W\d_]", cell))

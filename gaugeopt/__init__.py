@@ -2,9 +2,11 @@
 
 from gaugeopt import sets
 from gaugeopt_client.conformance import check_oracle
+from gaugeopt_client.remote_learner import RemoteLearner
 from gaugeopt_client.remote_set import RemoteSet
 from gaugeopt_learner.base_learners.protocol import BaseLearner, Feedback
 from gaugeopt_learner.learner import Learner
+from gaugeopt_learner.service.serving import serve_learner
 from gaugeopt_protos.errors import (
     AuthError,
     ConflictError,
@@ -37,6 +39,7 @@ __all__ = [
     "LimitError",
     "NotFoundError",
     "OracleError",
+    "RemoteLearner",
     "RemoteSet",
     "Security",
     "Server",
@@ -47,5 +50,6 @@ __all__ = [
     "check_oracle",
     "check_set",
     "serve",
+    "serve_learner",
     "sets",
 ]

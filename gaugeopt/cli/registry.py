@@ -7,6 +7,8 @@ on every call, so each imports what is heavy inside its command.
 COMMANDS: dict[str, str] = {
     # name: target
     "oracle": "gaugeopt.cli.oracle:oracle",
+    "learner": "gaugeopt.cli.learner:learner",
+    "runs": "gaugeopt.cli.runs:runs",
     "check-oracle": "gaugeopt.cli.check_oracle:check_oracle",
     "health": "gaugeopt.cli.health:health",
 }

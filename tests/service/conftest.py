@@ -1,9 +1,9 @@
 import os
 
 import pytest
-from support.postgres import programs, running_postgres
 
 from gaugeopt_learner.store.store import Store
+from support.postgres import programs, running_postgres
 
 
 @pytest.fixture(scope="session")

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from support.runs import Limits, Stored, play, undisturbed
 
 import gaugeopt as go
 from gaugeopt_learner.store import catalog, records
 from gaugeopt_learner.store.store import Store
+from support.runs import Limits, Stored, play, undisturbed
 
 ROUNDS = 12
 

@@ -8,13 +8,13 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from numpy.testing import assert_array_equal
-from support.postgres import PASSWORD
-from support.runs import Limits, Stored, play, undisturbed
 
 import gaugeopt as go
 from gaugeopt_learner.store import tables
 from gaugeopt_learner.store.database import Database
 from gaugeopt_learner.store.store import Store
+from support.postgres import PASSWORD
+from support.runs import Limits, Stored, play, undisturbed
 
 
 def test_the_migrations_build_the_tables_that_the_code_uses(store, location):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from support.runs import DIM, Limits, Stored, gradient, play
 
 import gaugeopt as go
 from gaugeopt_learner.base_learners.ftrl import Ftrl
 from gaugeopt_learner.options import METHODS
+from support.runs import DIM, Limits, Stored, gradient, play
 
 
 @pytest.mark.parametrize("method", METHODS)

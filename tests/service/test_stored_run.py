@@ -3,7 +3,6 @@ import threading
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from support.runs import DIM, Limits, Stored, gradient, play, undisturbed
 
 import gaugeopt as go
 from gaugeopt_learner.run import Run
@@ -11,6 +10,7 @@ from gaugeopt_learner.store import stored_run
 from gaugeopt_learner.store.store import StepRow, Store
 from gaugeopt_protos.rays import search_rays
 from gaugeopt_protos.wire.codec import encode_array
+from support.runs import DIM, Limits, Stored, gradient, play, undisturbed
 
 
 class Searching(Limits):

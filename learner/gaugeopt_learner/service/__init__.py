@@ -1,0 +1,1 @@
+"""The learner service: many stored runs, on oracles that the operator names."""

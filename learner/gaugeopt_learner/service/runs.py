@@ -1,0 +1,112 @@
+"""Where a run's name meets the store, its oracle and memory: creating runs, loading them, and taking turns on them."""
+
+import logging
+from collections.abc import Callable
+from typing import TypeVar
+
+from gaugeopt_client.remote_set import RemoteSet
+from gaugeopt_learner.options import Options
+from gaugeopt_learner.run import Run
+from gaugeopt_learner.service.loaded_runs import LoadedRuns, Slot
+from gaugeopt_learner.service.oracles import NamedOracle, Oracles
+from gaugeopt_learner.store.records import encode_options, first_rows
+from gaugeopt_learner.store.replay import stored_options
+from gaugeopt_learner.store.store import RunRow, Store, no_such_run
+from gaugeopt_learner.store.stored_run import StoredRun
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.errors import ConflictError, LimitError, NotFoundError
+from gaugeopt_protos.sets import describe
+from gaugeopt_protos.stats import Stats
+from gaugeopt_protos.v1.learner_pb2 import RunKey
+from gaugeopt_protos.wire.runs import as_name
+
+Result = TypeVar("Result")
+
+_log = logging.getLogger("gaugeopt")
+
+
+class Runs:
+    """Every run of one service. Calls on different runs never wait for each other's oracle."""
+
+    def __init__(self, store: Store, oracles: Oracles, loaded: LoadedRuns, max_runs: int) -> None:
+        self.store, self.oracles = store, oracles
+        self._loaded, self._max_runs = loaded, max_runs
+
+    def open(self, name: str, oracle_name: str, options: Options) -> tuple[RunRow, Floats]:
+        """Create a run, or check that the stored one is the one meant. Return it with its set's centre."""
+        found = self.store.find(as_name(name))
+        oracle = self.oracles.named(oracle_name or (found.oracle if found else ""))
+
+        def open_on(allowed: RemoteSet) -> tuple[RunRow, Floats]:
+            allowed.verify()
+            row = found or self._create(name, oracle, allowed, options)
+            if row.oracle not in ("", oracle.name):
+                raise ConflictError(f"the run {name!r} belongs to the oracle {row.oracle!r}, not {oracle.name!r}")
+            _check_same_options(name, stored_options(row, describe(allowed)), options)
+            if not row.oracle:
+                self.store.adopt(row, oracle.name)
+                row = self.store.get(name)
+            return row, allowed.center
+
+        return oracle.use(open_on)
+
+    def row(self, key: RunKey) -> RunRow:
+        """Return the run that a request names."""
+        row = self.store.get(as_name(key.name))
+        if key.id not in (0, row.id):
+            raise no_such_run(key.name)
+        return row
+
+    def use(self, key: RunKey, is_wanted: Callable[[], bool], job: Callable[[StoredRun], Result]) -> Result:
+        """Run a job that is safe to repeat, with the run to itself."""
+        with self._loaded.hold(as_name(key.name), is_wanted) as slot:
+            if slot.run and key.id in (0, slot.run.row.id):
+                try:
+                    return self._use(slot, slot.run.row, job)
+                except NotFoundError:
+                    # It was deleted elsewhere, and the name may be another run's by now.
+                    slot.run = None
+            return self._use(slot, self.row(key), job)
+
+    def delete(self, key: RunKey) -> None:
+        """Remove a run from the store and from memory."""
+        self.store.delete(self.row(key))
+        _log.info("deleted the run %r", key.name)
+        self._loaded.forget(key.name)
+
+    def _use(self, slot: Slot, row: RunRow, job: Callable[[StoredRun], Result]) -> Result:
+        if not row.oracle:
+            raise ConflictError(f"the run {row.name!r} is a saved learner; open it first, with an oracle's name")
+        oracle = self.oracles.named(row.oracle)
+
+        def use_on(allowed: RemoteSet) -> Result:
+            if not slot.run or slot.run.allowed is not allowed or slot.run.row.id != row.id:
+                slot.run = None
+                try:
+                    slot.run = StoredRun(self.store, row, allowed, oracle.metrics.on_progress)
+                except ConflictError:
+                    # The oracle may have gone back to the run's set since it was last described.
+                    allowed.verify()
+                    raise
+            return job(slot.run)
+
+        return oracle.use(use_on)
+
+    def _create(self, name: str, oracle: NamedOracle, allowed: RemoteSet, options: Options) -> RunRow:
+        if self.store.count() >= self._max_runs:
+            raise LimitError(f"the store is at its limit of {self._max_runs:,} runs; delete some, or raise --max-runs")
+        run = Run.begin(allowed, options)
+        row, step = first_rows(name, oracle.name, run)
+        if not self.store.add(row, [step]):
+            return self.store.get(name)
+        oracle.metrics.on_progress(Stats(), run.stats)
+        _log.info("created the run %r on the oracle %r", name, oracle.name)
+        return row
+
+
+def _check_same_options(name: str, stored: Options, given: Options) -> None:
+    old, new = encode_options(stored), encode_options(given)
+    for field in old.DESCRIPTOR.fields_by_name:
+        if getattr(old, field) != getattr(new, field):
+            was = "another start" if field == "start" else f"{field}={getattr(stored, field)!r}"
+            raise ConflictError(f"the run {name!r} was created with {was}; pass the same, or choose a new run name")

@@ -1,0 +1,84 @@
+"""Starting the learner service."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
+
+from gaugeopt_client.remote_set import RemoteSet
+from gaugeopt_protos.arrays import as_count, as_positive
+from gaugeopt_protos.v1.learner_pb2_grpc import add_LearnerServiceServicer_to_server
+from gaugeopt_protos.wire.hosting import Server
+from gaugeopt_protos.wire.limits import MAX_STREAMS
+from gaugeopt_protos.wire.security import Security, as_security
+
+DEFAULT_ADDRESS = "127.0.0.1:50050"
+DEFAULT_STORE = "gaugeopt-runs.db"
+MAX_RUNS = 100_000
+MAX_LOADED_RUNS = 1000
+IDLE_SECONDS = 600.0
+ORACLE_TIMEOUT = 300.0
+ORACLE_LEVELS = 3
+
+_log = logging.getLogger("gaugeopt")
+
+
+def serve_learner(
+    oracles: Mapping[str, str | Sequence[str]],
+    address: str = DEFAULT_ADDRESS,
+    store: str | os.PathLike[str] = DEFAULT_STORE,
+    *,
+    security: Security | None = None,
+    oracle_security: Security | None = None,
+    health_address: str | None = None,
+    metrics_address: str | None = None,
+    max_runs: int = MAX_RUNS,
+    max_loaded_runs: int = MAX_LOADED_RUNS,
+    max_streams: int = MAX_STREAMS,
+    idle_seconds: float = IDLE_SECONDS,
+    oracle_timeout: float = ORACLE_TIMEOUT,
+    oracle_levels: int = ORACLE_LEVELS,
+) -> Server:
+    """Start a learner service on background threads, as `gaugeopt learner` does, and return it.
+
+    `oracles` maps each name that clients may use to an oracle's address, or to those of its replicas. None needs to be
+    up yet. `store` is a SQLite file or a PostgreSQL URL. `security` guards the service, and `oracle_security` is what
+    it shows its oracles; they default to the GAUGEOPT_* and GAUGEOPT_ORACLE_* variables of the environment.
+    """
+    # Imported here, so that `import gaugeopt` loads no SQLAlchemy.
+    from gaugeopt_learner.service.loaded_runs import LoadedRuns
+    from gaugeopt_learner.service.metrics import Metrics
+    from gaugeopt_learner.service.oracles import Oracles
+    from gaugeopt_learner.service.runs import Runs
+    from gaugeopt_learner.service.servicer import LearnerServicer
+    from gaugeopt_learner.store.store import Store
+
+    max_runs, max_streams = as_count(max_runs, "max_runs"), as_count(max_streams, "max_streams")
+    capacity, idle_seconds = as_count(max_loaded_runs, "max_loaded_runs"), as_positive(idle_seconds, "idle_seconds")
+    oracle_security = as_security(oracle_security or Security.from_environment("GAUGEOPT_ORACLE_"))
+    timeout, levels = as_positive(oracle_timeout, "oracle_timeout"), as_count(oracle_levels, "oracle_levels")
+    metrics = Metrics()
+    named = Oracles(oracles, partial(RemoteSet, security=oracle_security, timeout=timeout, levels=levels), metrics)
+    with ExitStack() as cleanup:
+        cleanup.callback(named.close)
+        opened = cleanup.enter_context(Store(store, create=True, serving=True))
+        _log.info("the store %s holds %d run(s); the oracles are %s", opened.name, opened.count(), named.names)
+        loaded = LoadedRuns(capacity, idle_seconds)
+        cleanup.callback(loaded.close)
+        metrics.loaded_runs.set_function(loaded.__len__)
+        servicer = LearnerServicer(Runs(opened, named, loaded, max_runs), metrics)
+        on_stop = ExitStack()
+        server = Server(
+            "gaugeopt.v1.LearnerService",
+            lambda server: add_LearnerServiceServicer_to_server(servicer, server),
+            address,
+            registry=metrics.registry,
+            security=security,
+            health_address=health_address,
+            metrics_address=metrics_address,
+            max_streams=max_streams,
+            on_stop=on_stop.close,
+        )
+        on_stop.push(cleanup.pop_all())
+    return server

@@ -25,13 +25,16 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/lint-imports --no-cache
 	cd protos && ../$(BIN)/buf lint
 	$(BIN)/python protos/generate.py --check
+	for name in kubernetes kubernetes-postgres; do \
+		$(BIN)/kubectl kustomize deploy/$$name --output $(VENV)/$$name.yaml && \
+		$(BIN)/kubernetes-validate --strict --quiet $(VENV)/$$name.yaml || exit; done
 
 benchmarks: $(VENV)/.with-benchmarks
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 # Pin anew, after a change to the dependencies in pyproject.toml. ARGS=--upgrade moves every pin forward.
 constraints: $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
+	$(INSTALL) uv
 	$(BIN)/uv pip compile pyproject.toml --all-extras --python-version 3.11 --no-header --no-annotate --quiet \
 		--output-file constraints.txt $(ARGS)
 

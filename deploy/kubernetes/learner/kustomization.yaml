@@ -1,0 +1,9 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - deployment.yaml
+  - service.yaml
+  - volume.yaml
+labels:
+  - pairs: {app.kubernetes.io/name: gaugeopt, app.kubernetes.io/component: learner}
+    includeSelectors: true

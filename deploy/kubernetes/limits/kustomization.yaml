@@ -1,0 +1,12 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - ../oracle
+nameSuffix: -limits
+labels:
+  - pairs: {app.kubernetes.io/instance: limits}
+    includeSelectors: true
+patches:
+  - target: {kind: Deployment}
+    patch: |
+      - {op: add, path: /spec/template/spec/containers/0/args/-, value: "limits:allowed"}

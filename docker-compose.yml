@@ -1,0 +1,73 @@
+# A learner, two oracles, and a client that runs the demo against them. See docs/deployment.md.
+#
+#   docker-compose up
+#   docker-compose up --detach --no-recreate --scale oracle-limits=3 oracle-limits
+
+x-gaugeopt: &gaugeopt
+  build:
+    context: .
+    args:
+      BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-server: &server
+  <<: *gaugeopt
+  restart: unless-stopped
+  stop_grace_period: 15s
+  healthcheck:
+    test: [CMD, gaugeopt, health, --plain, "127.0.0.1:8081"]
+    interval: 10s
+    timeout: 20s
+    retries: 3
+    start_period: 60s
+
+x-server-environment: &server-environment
+  GAUGEOPT_HEALTH_LISTEN: 127.0.0.1:8081
+  GAUGEOPT_METRICS_LISTEN: 0.0.0.0:9090
+  # Plain text on this stack's own network. docker-compose.secure.yml turns that off.
+  GAUGEOPT_INSECURE: "1"
+
+# An oracle publishes no port, so it can have any number of replicas.
+x-oracle: &oracle
+  <<: *server
+  environment:
+    <<: *server-environment
+    GAUGEOPT_LISTEN: 0.0.0.0:50051
+
+services:
+  oracle-limits:
+    <<: *oracle
+    command: [oracle, "limits:allowed"]
+
+  oracle-capped:
+    <<: *oracle
+    command: [oracle, capped.toml]
+
+  learner:
+    <<: *server
+    command:
+      - learner
+      - --oracle=limits=oracle-limits:50051
+      - --oracle=capped=oracle-capped:50051
+    environment:
+      <<: *server-environment
+      GAUGEOPT_LISTEN: 0.0.0.0:50050
+      GAUGEOPT_STORE: /data/runs.db
+    ports:
+      - 127.0.0.1:${LEARNER_PORT:-50050}:50050
+    volumes:
+      - runs:/data
+    depends_on: [oracle-limits, oracle-capped]
+
+  demo:
+    <<: *gaugeopt
+    command: [demo, "--learner=learner:50050", --oracle=limits]
+    depends_on:
+      learner: {condition: service_healthy}
+      oracle-limits: {condition: service_healthy}
+
+volumes:
+  runs:

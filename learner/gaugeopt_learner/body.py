@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _BATCH_ENTRIES = 2**20
 _RADIUS_SLACK = 1e-6
 
 
-@dataclass(frozen=True)
-class Played:
+class Played(NamedTuple):
     """The very array that the oracle accepted, and its coordinates."""
 
     point: Floats
@@ -94,8 +93,13 @@ class Body:
 
     def offer(self, coordinates: Floats, shares: Sequence[float]) -> Played | None:
         """Return the first of these multiples of the coordinates that the oracle accepts, if any."""
-        played = self._first_accepted(coordinates, shares)
-        return self.confirm(played.coordinates) if played and self.description.tolerance else played
+        found = self.try_shares(coordinates, shares)
+        return found[1] if found else None
+
+    def try_shares(self, coordinates: Floats, shares: Sequence[float]) -> tuple[int, Played] | None:
+        """Return what `offer` does, after the index of the share that was accepted."""
+        found = self._first_accepted(coordinates, shares)
+        return (found[0], self.confirm(found[1].coordinates)) if found and self.description.tolerance else found
 
     def confirm(self, coordinates: Floats) -> Played:
         """Return a point just short of one that earlier answers imply is allowed, once the oracle has accepted it."""
@@ -103,8 +107,8 @@ class Body:
         leeway = self.description.tolerance / self.geometry.inner
         shrink = (1 - leeway) / (1 + leeway)
         for margin in (MARGIN, *_WIDER_MARGINS):
-            if played := self._first_accepted(coordinates, [shrink * (1 - margin)]):
-                return played
+            if found := self._first_accepted(coordinates, [shrink * (1 - margin)]):
+                return found[1]
         self.check_rejected(norm(coordinates) * shrink)
         raise SetError(
             "the oracle rejects a point that its other answers put inside the set. The set must be convex and the"
@@ -125,24 +129,24 @@ class Body:
 
     def _check_accepted(self, length: float) -> None:
         outer = self.description.outer_radius
-        if outer is not None and length > outer * (1 + _RADIUS_SLACK + self.blur(length)):
+        if outer is not None and length > outer and length > outer * (1 + _RADIUS_SLACK + self.blur(length)):
             raise SetError(
                 f"outer_radius is {outer:g}, but the oracle accepts a point {length:.6g} from the centre;"
                 " pass a larger outer_radius or leave it out"
             )
 
-    def _first_accepted(self, coordinates: Floats, shares: Sequence[float]) -> Played | None:
+    def _first_accepted(self, coordinates: Floats, shares: Sequence[float]) -> tuple[int, Played] | None:
         center, direction = self.description.center, self.displace(coordinates)
         # Over a network a few more points cost less than another trip. The first accepted is the same either way.
         width = min(2**self._levels - 1, max(1, _BATCH_ENTRIES // center.size))
         for first in range(0, len(shares), width):
-            points = center + np.multiply.outer(shares[first : first + width], direction)
+            points = np.array([center + share * direction for share in shares[first : first + width]])
             verdicts = self.contains(points.copy()).tolist()
             if True in verdicts:
                 index = verdicts.index(True)
                 played = Played(points[index, ...], shares[first + index] * coordinates)
                 self._check_accepted(norm(played.coordinates))
-                return played
+                return first + index, played
         return None
 
     def _count(self, queries: int) -> None:

@@ -1,8 +1,9 @@
 """Euclidean projection onto an intersection of half-spaces that all hold the origin."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from gaugeopt_learner.geometry import norm
 from gaugeopt_protos.arrays import Bools, Floats
 
 _PIVOTS = 4
-_SATISFIED = 1e-11
+_SATISFIED = 1e-10
+_DEPENDENT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,15 @@ class Halfspaces:
     def weights(self, target: Floats, guess: Floats) -> Floats:
         """Return the weights w >= 0 that make target - w @ normals the nearest point. `guess` is an earlier answer."""
         excess = self.normals @ target - self.offsets
-        tolerance, active = _SATISFIED * self.offsets, guess > 0
+        active = guess > 0
         # From one round to the next few half-spaces change sides, so exchanging all that seem wrong usually ends soon.
         for _ in range(_PIVOTS):
-            weights = self._tight_on(active, excess)
-            if weights is None:
+            solve = self._solver_for(active.tobytes())
+            if solve is None:
                 break
-            wrong = np.where(active, weights < 0, excess - self._gram @ weights > tolerance)
-            if not wrong.any():
+            weights = solve(excess)
+            wrong = (weights < 0) | (excess - self._gram @ weights > self._tolerances)
+            if not np.count_nonzero(wrong):
                 return weights
             active = active ^ wrong
         return self._least_distance(excess, guess, norm(target))
@@ -54,17 +57,13 @@ class Halfspaces:
     def _gram(self) -> Floats:
         return self.normals @ self.normals.T
 
-    def _tight_on(self, active: Bools, excess: Floats) -> Floats | None:
-        """Return the weights that land on every active plane, or None if those planes are nearly dependent."""
-        from scipy.linalg.lapack import dposv
+    @cached_property
+    def _tolerances(self) -> Floats:
+        return _SATISFIED * self.offsets
 
-        rows, weights = active.nonzero()[0], np.zeros(len(active))
-        if len(rows):
-            factor, solution, failed = dposv(self._gram.take(rows, 0).take(rows, 1), excess.take(rows))
-            if failed or factor.diagonal().min() < 1e-6:
-                return None
-            weights[rows] = solution
-        return weights
+    @cached_property
+    def _solver_for(self) -> Callable[[bytes], Callable[[Floats], Floats] | None]:
+        return lru_cache(maxsize=1)(partial(_solver, self._gram))
 
     def _least_distance(self, excess: Floats, guess: Floats, length: float) -> Floats:
         """Solve by Lawson and Hanson's reduction to non-negative least squares, on a growing share of the rows."""
@@ -85,7 +84,26 @@ class Halfspaces:
                     return weights
                 weights = np.zeros(len(excess))
                 weights[rows] = shares * scale / max(1 - shares @ excess[rows] / scale, 1e-15)
-            missed = ~rows & (excess - self._gram @ weights > _SATISFIED * self.offsets)
+            missed = ~rows & (excess - self._gram @ weights > self._tolerances)
             if not missed.any():
                 return weights
             rows |= missed
+
+
+def _solver(gram: Floats, active: bytes) -> Callable[[Floats], Floats] | None:
+    """Return a map from excesses to the weights that land on every active plane; None if those are nearly dependent."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    rows = np.frombuffer(active, dtype=np.bool_).nonzero()[0]
+    if not len(rows):
+        return np.zeros_like
+    factor, failed = dpotrf(gram.take(rows, 0).take(rows, 1))
+    if failed or np.count_nonzero(factor.diagonal() < _DEPENDENT):
+        return None
+
+    def solve(excess: Floats) -> Floats:
+        weights = np.zeros(len(excess))
+        weights[rows] = dpotrs(factor, excess[rows])[0]
+        return weights
+
+    return solve

@@ -17,6 +17,7 @@ from gaugeopt_learner.methods.protocol import Method
 from gaugeopt_learner.methods.reduction import Reduction
 from gaugeopt_protos.arrays import Floats, as_count, as_floats
 from gaugeopt_protos.errors import InputError
+from gaugeopt_protos.sets import Description
 
 BASE_LEARNERS: dict[str, Callable[[], BaseLearner[Any]]] = {
     "ftrl": Ftrl,
@@ -49,14 +50,16 @@ class Options:
         if self.start is not None:
             object.__setattr__(self, "start", as_floats(self.start, "the starting point"))
 
-    def build(self, dim: int) -> Method[Any]:
-        """Return the method, for a set of this dimension."""
+    def build(self, description: Description) -> Method[Any]:
+        """Return the method, for this set."""
+        dim = description.frame.dim
         if not isinstance(self.method, str):
             return Reduction(Guarded(self.method, dim), self.coordinates)
         if self.method != "auto":
             return Reduction(BASE_LEARNERS[self.method](), self.coordinates)
         # Part of a subgradient is no cut, so there would be nothing to remember.
-        return Auto() if self.coordinates is None or self.coordinates >= dim else Reduction(Ftrl(), self.coordinates)
+        partial = self.coordinates is not None and self.coordinates < dim and not description.has_cut
+        return Reduction(Ftrl(), self.coordinates) if partial else Auto()
 
 
 def _as_int64(value: Any, name: str, least: int) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,8 +22,7 @@ from gaugeopt_protos.stats import Stats
 _ASK, _TELL = 0, 1
 
 
-@dataclass(frozen=True)
-class _Progress:
+class _Progress(NamedTuple):
     """All that changes. `played` is the latest point; it awaits its gradient if `pending`. `unit` is 0 at first."""
 
     method: Any
@@ -69,7 +68,7 @@ class Run:
     def _blank(cls, allowed: ConvexSet, options: Options) -> Self:
         description = describe(allowed)
         origin = np.zeros(description.frame.dim)
-        geometry, method = Geometry(1.0, 1.0, np.ones(len(origin)), 0.0), options.build(len(origin))
+        geometry, method = Geometry(1.0, 1.0, np.ones(len(origin)), 0.0), options.build(description)
         center = Played(description.center, origin)
         progress = _Progress(method.init(origin, geometry), geometry, center, False, origin, 0.0, Stats())
         return cls(allowed, options, description, method, progress)
@@ -117,7 +116,7 @@ class Run:
         now = self._progress
         if not now.pending or self._body(_ASK).contains(now.played.point[None].copy())[0]:
             return self
-        return self._with(replace(now, pending=False)).asked()
+        return self._with(now._replace(pending=False)).asked()
 
     def average(self) -> Floats:
         """Return the mean of the points told about, as the oracle accepted it: the answer to a stochastic problem."""

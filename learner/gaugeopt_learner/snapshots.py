@@ -1,4 +1,4 @@
-"""A tree of frozen dataclasses as named float64 arrays, and back. The names are part of the stored format."""
+"""A tree of dataclasses and named tuples as named float64 arrays, and back. The names are part of the stored format."""
 
 import zlib
 from collections.abc import Mapping
@@ -30,10 +30,14 @@ def rebuild(template: Tree, arrays: Mapping[str, Floats]) -> Tree:
     return rebuilt
 
 
+def _field_names(node: Any) -> list[str]:
+    return [field.name for field in fields(node)] if is_dataclass(node) else list(getattr(node, "_fields", ()))
+
+
 def _leaves(node: Any, path: str) -> dict[str, Floats]:
-    if not is_dataclass(node):
+    if not (names := _field_names(node)):
         return {path[1:]: np.asarray(node, dtype=np.float64)}
-    branches = (_leaves(getattr(node, field.name), f"{path}.{field.name}") for field in fields(node))
+    branches = (_leaves(getattr(node, name), f"{path}.{name}") for name in names)
     return {name: array for branch in branches for name, array in branch.items()}
 
 
@@ -46,8 +50,7 @@ def _checksum(arrays: Mapping[str, Floats]) -> Floats:
 
 
 def _rebuilt(template: Any, arrays: Mapping[str, Floats], path: str) -> Any:
-    if is_dataclass(template) and not isinstance(template, type):
-        names = [field.name for field in fields(template)]
+    if names := _field_names(template):
         return type(template)(*(_rebuilt(getattr(template, name), arrays, f"{path}.{name}") for name in names))
     array, shape = arrays.get(path[1:]), np.shape(template)
     skipped = int(shape[:1] == (0,))

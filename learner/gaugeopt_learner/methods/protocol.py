@@ -9,7 +9,7 @@ from gaugeopt_protos.arrays import Floats
 
 
 class Method(Protocol[State]):
-    """Pure functions of a state, which is a tree of frozen dataclasses that hold numbers and arrays.
+    """Pure functions of a state, which is a tree of frozen dataclasses or named tuples that hold numbers and arrays.
 
     Rounds count from 1, and vectors are in the body's coordinates.
     """

@@ -41,7 +41,7 @@ class Reduction(Generic[State]):
     ) -> tuple[ReductionState[State], Played]:
         w = state.radius * self._base.point(state.base)
         inside = body.offer(w, [1 - MARGIN])
-        played = inside or body.confirm(w / gauge_from_above(body, w, _delta(round_number), at_least=1 - MARGIN))
+        played = inside or body.confirm(w / gauge_from_above(body, w, _delta(round_number)))
         return ReductionState(state.base, state.radius, int(not inside)), played
 
     def update(

@@ -1,7 +1,6 @@
 """The remembered cuts: an outer model of the set, of bounded size."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +17,7 @@ def capacity(dim: int) -> int:
     return max(min(6 * dim + 10, _MOST_CUTS, _MOST_ENTRIES // dim), _FEWEST_CUTS)
 
 
-@dataclass(frozen=True)
-class Memory:
+class Memory(NamedTuple):
     """Cuts, with each one's weight in the latest projection, the round it last had any, and the round it expires."""
 
     cuts: Halfspaces
@@ -28,13 +26,17 @@ class Memory:
     expiry: Floats
 
     @classmethod
-    def empty(cls, dim: int) -> Self:
+    def empty(cls, dim: int) -> "Memory":
         """Return a memory of nothing."""
         return cls(Halfspaces.none(dim), np.empty(0), np.empty(0), np.empty(0))
 
-    def push(self) -> tuple[Floats, float]:
-        """Return the weighted sum of the cuts, as (normal, offset): the one cut that does the latest projection."""
-        return self.weights @ self.cuts.normals, float(self.weights @ self.cuts.offsets)
+    def push(self) -> Floats:
+        """Return the weighted sum of the normals: how far the latest projection pushed its target back."""
+        return self.weights @ self.cuts.normals
+
+    def push_offset(self) -> float:
+        """Return the weighted sum of the offsets. No allowed x has <push, x> above it."""
+        return float(self.weights @ self.cuts.offsets)
 
     def projecting(self, target: Floats) -> "Memory":
         """Return the memory with the weights that project `target`."""
@@ -49,7 +51,7 @@ class Memory:
         """Return the memory at the end of a round: without expired cuts, and within its capacity."""
         last_used = np.where(self.weights > 0, round_number, self.last_used)
         memory = Memory(self.cuts, self.weights, last_used, self.expiry)
-        if len(last_used) and self.expiry.min() <= round_number:
+        if np.count_nonzero(self.expiry <= round_number):
             memory = memory._keeping(self.expiry > round_number)
         surplus = len(memory.weights) - capacity(self.cuts.normals.shape[1])
         return memory._without_least_useful(surplus) if surplus > 0 else memory
@@ -66,7 +68,7 @@ class Memory:
         if not merging:
             return rest
         merged = self._keeping(~kept)
-        normal, offset = merged.push()
+        normal, offset = merged.push(), merged.push_offset()
         return Memory(
             rest.cuts.adding(normal, offset),
             np.append(rest.weights, norm(normal)),

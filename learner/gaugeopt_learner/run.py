@@ -83,6 +83,10 @@ class Run:
         """What the run has cost."""
         return self._progress.stats
 
+    def latest(self) -> tuple[Body, Played]:
+        """Return the set as the run now knows it, and its latest point. What is asked there is not in `stats`."""
+        return self._body(_ASK), self._progress.played
+
     def asked(self) -> "Run":
         """Return the run with a point that the oracle has accepted."""
         if self._progress.pending:

@@ -4,6 +4,8 @@ PYTHON ?= $(shell for python in python3.11 python3 python; do \
 VENV ?= .venv
 BIN := $(VENV)/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# The tests start many processes, and each would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint benchmarks constraints clean
 .PRECIOUS: $(VENV)/.with-%
@@ -41,7 +43,7 @@ constraints: $(BIN)/python
 clean:
 	rm -rf $(VENV) dist .hypothesis .*_cache
 
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 $(BIN)/python:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name it with PYTHON=/path/to/python" >&2; exit 1; }

@@ -5,7 +5,8 @@ on every call, so each imports what is heavy inside its command.
 """
 
 COMMANDS: dict[str, str] = {
-    # name: target
+    "demo": "gaugeopt.cli.demo:demo",
+    "portfolio": "gaugeopt.cli.portfolio:portfolio",
     "oracle": "gaugeopt.cli.oracle:oracle",
     "learner": "gaugeopt.cli.learner:learner",
     "runs": "gaugeopt.cli.runs:runs",

@@ -29,7 +29,7 @@ _PADDING = " \t\n\u00a0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
 
 def read_grid(path: Path, reading: Reading) -> Sheet:
     """Return the rows that are not blank, with time running down them."""
-    source, content = str(path), read_bytes(path, max_bytes=MAX_BYTES)
+    source, content = path.name, read_bytes(path, max_bytes=MAX_BYTES)
     for mark, kind in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"{source} is {kind}; save the prices as CSV or xlsx")

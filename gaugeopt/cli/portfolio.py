@@ -1,0 +1,71 @@
+"""`gaugeopt portfolio`: online portfolio selection on a file of prices."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gaugeopt as go
+from gaugeopt.cli import backtests
+from gaugeopt.cli.service_options import CLIENT_FLAGS, security_options
+from gaugeopt.cli.set_source import load_source
+from gaugeopt.portfolio.backtest import Service, run_here, run_on_service
+from gaugeopt.portfolio.limits import allowed_weights, checked_cap
+from gaugeopt.portfolio.outputs import Outputs
+from gaugeopt.prices import Reading, Values, read_history
+
+
+@security_options(CLIENT_FLAGS)
+def portfolio(
+    prices: Annotated[Path, typer.Argument(metavar="PRICES", help="A CSV file or an xlsx workbook.")],
+    max_weight: Annotated[
+        float | None, typer.Option(metavar="W", help="The most in any one asset, as a fraction: 0.1 is 10%.")
+    ] = None,
+    limits: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SET", help="The allowed weights: a set file, module:attribute, or an oracle's HOST:PORT."
+        ),
+    ] = None,
+    learner: backtests.LearnerAddress = None,
+    oracle: backtests.OracleName = None,
+    method: backtests.Method = "auto",
+    out: backtests.Out = None,
+    plot: backtests.Plot = None,
+    as_json: backtests.Json = False,
+    values: backtests.ValuesOption = Values.PRICES,
+    date_order: backtests.DateOrderOption = None,
+    decimal: backtests.DecimalOption = None,
+    encoding: backtests.Encoding = None,
+    sheet: backtests.SheetName = None,
+    *,
+    security: go.Security,
+) -> None:
+    """Rebalance a portfolio round by round on a file of prices, within limits."""
+    if learner is None and oracle is not None:
+        raise go.InputError(
+            "--oracle names an oracle of the service at --learner; to ask one directly, use --limits HOST:PORT"
+        )
+    if learner is not None and limits is not None:
+        raise go.InputError("with --learner the limits are an oracle of that service; use --oracle NAME, not --limits")
+    outputs = Outputs(out, plot)
+    outputs.check([prices, *([Path(limits), Path(limits.rpartition(":")[0])] if limits else [])])
+    history = read_history(prices, Reading(values, date_order, decimal, encoding, sheet))
+    rounds, assets = history.relatives.shape
+    with ExitStack() as stack:
+        if learner is None:
+            allowed = allowed_weights(assets, max_weight, None if limits is None else _open(limits, security, stack))
+            backtest = run_here(history, allowed, method, stack.enter_context(backtests.progress_bar(rounds)))
+        else:
+            service, cap = Service(learner, oracle, security), checked_cap(assets, max_weight)
+            advance = stack.enter_context(backtests.progress_bar(rounds))
+            backtest = run_on_service(history, service, method, advance, cap=cap)
+    backtests.report(backtest, outputs, as_json)
+
+
+def _open(limits: str, security: go.Security, stack: ExitStack) -> go.ConvexSet:
+    if re.search(r"(^|:)\d+$", limits) and not Path(limits).is_file():
+        return stack.enter_context(go.RemoteSet(limits, security=security))
+    return load_source(limits)

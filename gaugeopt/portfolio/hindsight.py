@@ -1,0 +1,62 @@
+"""The best allowed fixed weights in hindsight, which regret is measured against."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
+from typing import NamedTuple
+
+import numpy as np
+
+import gaugeopt as go
+from gaugeopt.portfolio.limits import allowed_weights
+from gaugeopt.portfolio.rounds import Player, checked
+from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.errors import InputError
+from gaugeopt_protos.sets import ConvexSet
+
+_TOLERANCE = 1e-9
+_SECOND_RUN_ROUNDS = 400
+# Scale-free steps shrink as gradients add up. Gradients that grow at this rate keep the steps from shrinking.
+_EMPHASIS = 1.1
+# Below this growth the loss continues along its tangent, so that ruinous short positions have a finite loss.
+_NEAR_RUIN = 1e-6
+
+
+class BestFixed(NamedTuple):
+    """Allowed weights. Unless they are `converged`, their wealth is only a lower bound on the best."""
+
+    weights: Floats
+    converged: bool
+
+
+def best_fixed(relatives: Floats, allowed: ConvexSet) -> BestFixed:
+    """Maximize the final wealth over the set."""
+    result = go.minimize(_loss, allowed, jac=True, args=(relatives,), tol=_TOLERANCE)
+    return BestFixed(result.x, bool(result.success))
+
+
+def best_fixed_by_learner(
+    relatives: Floats, cap: float | None, open_run: Callable[[Floats | None], AbstractContextManager[Player]]
+) -> BestFixed:
+    """Search a set that only a learner service can reach, by a second run that is shown the whole history each round.
+
+    `open_run(start)` opens that run. It starts at the best long-only weights if the oracle allows them.
+    """
+    long_only = best_fixed(relatives, allowed_weights(relatives.shape[1], cap, None))
+    with ExitStack() as stack:
+        try:
+            learner, known = stack.enter_context(open_run(long_only.weights)), [long_only.weights]
+        except InputError:
+            learner, known = stack.enter_context(open_run(None)), []
+        tried = []
+        for step in range(_SECOND_RUN_ROUNDS):
+            tried.append(checked(learner.ask(), cap))
+            learner.tell(_EMPHASIS**step * _loss(tried[-1], relatives)[1])
+    best = min(known + tried, key=lambda weights: _loss(weights, relatives)[0])
+    return BestFixed(best, long_only.converged and bool(known) and best.min() >= 0)
+
+
+def _loss(weights: Floats, relatives: Floats) -> tuple[float, Floats]:
+    """Minus the logarithm of the final wealth, and its gradient."""
+    growth = relatives @ weights
+    floored = np.maximum(growth, _NEAR_RUIN)
+    return float(np.sum(1 - growth / floored - np.log(floored))), -(1 / floored) @ relatives

@@ -1,0 +1,72 @@
+"""The set of allowed weights, from a cap and from a set of the user's own."""
+
+import logging
+import math
+
+import numpy as np
+
+from gaugeopt import sets
+from gaugeopt_protos.arrays import Shape, as_positive
+from gaugeopt_protos.errors import InputError, SetError
+from gaugeopt_protos.sets import ConvexSet, describe
+
+# How far from 1 the sum of a row of weights may be, by rounding.
+BUDGET_TOLERANCE = 1e-8
+
+_log = logging.getLogger(__name__)
+
+
+def allowed_weights(assets: int, max_weight: float | None, limits: ConvexSet | None) -> ConvexSet:
+    """Return the weights that sum to 1, stay within the cap, and lie in `limits`.
+
+    Limits whose points all sum to 1 already are used as they are, so they may allow short positions. Any others are
+    met together with "no weight is negative".
+    """
+    cap = checked_cap(assets, max_weight)
+    if limits is None:
+        return _capped_simplex(assets, cap)
+    check_shape(tuple(limits.shape), assets, "the limits are")
+    if _spends_the_budget(limits):
+        return limits if cap is None else sets.Intersection(limits, _capped_simplex(assets, cap))
+    _log.warning("besides the limits given, the weights must sum to 1 and none may be negative")
+    return sets.Intersection(_capped_simplex(assets, cap), limits)
+
+
+def checked_cap(assets: int, max_weight: float | None) -> float | None:
+    """Return the cap on one weight, or None if it rules nothing out."""
+    if max_weight is None:
+        return None
+    cap = as_positive(max_weight, "--max-weight")
+    if cap * assets < 1 - 1e-12:
+        raise SetError(
+            f"{assets} weight(s) of at most {cap} cannot sum to 1;"
+            f" --max-weight must be at least 1/{assets} = {1 / assets}"
+        )
+    if cap > 1:
+        _log.warning("--max-weight %g limits nothing; it is a fraction, so 10%% is 0.1", cap)
+    return cap if cap < 1 else None
+
+
+def check_shape(shape: Shape, assets: int, subject: str) -> None:
+    """Refuse a set that does not have one entry for each asset."""
+    if shape != (assets,):
+        size = f"{shape[0]} assets" if len(shape) == 1 else f"points of shape {shape}"
+        raise InputError(f"{subject} for {size}, but the price file has {assets} asset(s)")
+
+
+def _capped_simplex(assets: int, cap: float | None) -> ConvexSet:
+    if cap is None:
+        return sets.Simplex(assets)
+    if math.isclose(cap * assets, 1, rel_tol=1e-6):
+        equal = np.full(assets, min(cap, 1 / assets))
+        return sets.Box(equal, equal)
+    return sets.Intersection(sets.Simplex(assets), sets.Box(np.zeros(assets), cap), center=np.full(assets, 1 / assets))
+
+
+def _spends_the_budget(limits: ConvexSet) -> bool:
+    description = describe(limits)
+    frame = description.frame
+    # A move in a random direction of the set changes the sum, unless every move keeps it.
+    move = frame.embed(np.random.default_rng(0).normal(size=frame.dim))
+    keeps_the_sum = abs(move.sum()) <= BUDGET_TOLERANCE * np.abs(move).sum()
+    return bool(keeps_the_sum and abs(description.center.sum() - 1) <= BUDGET_TOLERANCE)

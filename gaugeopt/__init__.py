@@ -7,6 +7,7 @@ from gaugeopt_client.remote_set import RemoteSet
 from gaugeopt_learner.base_learners.protocol import BaseLearner, Feedback
 from gaugeopt_learner.learner import Learner
 from gaugeopt_learner.service.serving import serve_learner
+from gaugeopt_learner.minimize import minimize
 from gaugeopt_protos.errors import (
     AuthError,
     ConflictError,
@@ -49,6 +50,7 @@ __all__ = [
     "UnavailableError",
     "check_oracle",
     "check_set",
+    "minimize",
     "serve",
     "serve_learner",
     "sets",

@@ -1,0 +1,150 @@
+"""One minimization's knowledge: the best point, the planes, and the scale of the loss."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gaugeopt_learner.body import MARGIN, Body, Played
+from gaugeopt_learner.geometry import ROUNDING, norm
+from gaugeopt_learner.minimize.differences import differenced
+from gaugeopt_learner.minimize.loss import Loss
+from gaugeopt_learner.minimize.planes import Plane, Planes
+from gaugeopt_learner.probing import explored
+from gaugeopt_protos.arrays import Floats, as_floats
+from gaugeopt_protos.errors import InputError
+
+# A loss this many units high is as good as infinite, and its squares would overflow.
+_HUGE = 1e100
+# With the minimum at the centre, the range is this share of the loss's variation there.
+_LEAST_RANGE = 1e-4
+# A tangent this share of the range above a value is no rounding error.
+_CONTRADICTION = 1e-4
+# An outer radius from probing is a guess, so evidence must cover this many times as much.
+_GUESSED_RADIUS = 4.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    """An allowed point and its loss, in the search's units."""
+
+    played: Played
+    value: float
+
+    @property
+    def at(self) -> Floats:
+        """The point's coordinates."""
+        return self.played.coordinates
+
+
+class Search:
+    """Losses are kept as (loss - origin) / unit, so that no solver sees their scale. `fun` is the best, as given."""
+
+    def __init__(self, body: Body, loss: Loss, tol: float, first: Played, fun: float) -> None:
+        self.body, self.loss, self.tol = body, loss, tol
+        self.planes = Planes(len(first.coordinates))
+        self.best, self.fun = Sample(first, 0.0), fun
+        self.origin, self.unit = fun, 1.0
+        self.convex = True
+        # How far tangents were seen to overshoot values, and how far one value may be off by rounding.
+        self.overshoot = self.noise = 0.0
+        self._steepness = 1.0
+
+    def calibrate(self) -> None:
+        """Take the unit from the loss at the centre and on either side of it."""
+        body, start = self.body, self.best
+        side = body.random.standard_normal(self.planes.dim)
+        side *= body.geometry.inner / (2 * norm(side))
+        center = Played(body.description.center, 0 * side)
+        at_center = self.loss.value(center.point) if start.at.any() else self.origin
+        level = at_center if math.isfinite(at_center) else self.origin
+        sides = [self.loss.value(body.confirm(sign * side).point) for sign in (1, -1)]
+        changes = [abs(value - level) for value in sides if math.isfinite(value)]
+        self.unit = max(changes, default=0.0) or abs(level - self.origin) or abs(level) or 1.0
+        self.best = Sample(start.played, (self.fun - level) / self.unit)
+        self.origin = level
+        self._note(center, at_center)
+        self.noise = self.loss.rounding * abs(self.fun) / self.unit
+
+    @property
+    def range(self) -> float:
+        """How far the loss has come down from the centre: what `tol` is a share of."""
+        return max(-self.best.value, _LEAST_RANGE)
+
+    @property
+    def goal(self) -> float:
+        """The gap that counts as converged. Nothing finer than the rounding of the loss can be asked."""
+        return max(self.tol * self.range, 4 * self.noise)
+
+    @property
+    def radius(self) -> float:
+        """The radius of a ball about the centre that holds the set, or very likely does."""
+        return self.body.description.outer_radius or _GUESSED_RADIUS * self.body.geometry.outer
+
+    @property
+    def blur(self) -> float:
+        """The share of its distance from the centre by which a point near the best one cannot be placed."""
+        return 2 * (MARGIN + self.body.blur(norm(self.best.at)))
+
+    def visit(self, played: Played) -> Sample:
+        """Evaluate the loss at a point that the oracle has accepted."""
+        self.body.geometry = explored(self.body, norm(played.coordinates))
+        return self._note(played, self.loss.value(played.point))
+
+    def tangent(self, sample: Sample) -> Plane | None:
+        """Return a tangent at a sample or very near it, or None where the loss has no finite gradient."""
+        if not math.isfinite(sample.value):
+            return None
+        if self.loss.has_gradient:
+            gradient = self.loss.gradient(sample.played.point)
+            if not np.abs(gradient).max() / _HUGE <= self.unit / self.body.geometry.inner * _HUGE:
+                return None
+            gradient = gradient / self.unit
+            moved = ROUNDING * float(np.vdot(np.abs(gradient), np.abs(sample.played.point)))
+            plane = Plane(self.body.pull(gradient), sample.at, sample.value, True)
+            noise = self._rounding_of(sample) + moved
+            plane = replace(plane, slack=noise, error=self.loss.rounding * norm(plane.slope))
+        else:
+            noise = self._rounding_of(sample) + self._steepness * self.body.blur(0.0)
+            share = max(math.sqrt(noise / max(self._steepness, 1.0)), 4 * self.blur)
+            plane = differenced(self.body, lambda played: self.visit(played).value, sample.at, share, noise)
+        if not np.abs(plane.slope).max() * self.body.geometry.inner < _HUGE:
+            return None
+        if sample.value <= self.best.value + self.goal:
+            self.noise, self._steepness = noise, norm(plane.slope) * self.body.geometry.inner
+        return plane
+
+    def first_tangent(self) -> Plane:
+        """Return a tangent at the best point, where there has to be one."""
+        if (plane := self.tangent(self.best)) is None:
+            if self.loss.has_gradient:
+                as_floats(self.loss.gradient(self.best.played.point), "the gradient")
+            raise InputError("the loss has no finite slope at the starting point; pass as x0 a point where it has")
+        return plane
+
+    def learn(self, plane: Plane) -> None:
+        """Remember a plane. A tangent is first held against the others: on a convex loss none passes above another."""
+        if plane.is_tangent and self.planes.count:
+            planes, offsets = self.planes, self.planes["anchor"] - plane.anchor
+            over_new = planes.surely_near(plane.anchor) - plane.height
+            over_old = plane.height + offsets @ plane.slope - plane.error * np.linalg.norm(offsets, axis=1)
+            excess = np.maximum(over_new, over_old - planes["height"] - planes["slack"]) - plane.slack
+            excess = np.where(planes.tangents, excess, 0.0)
+            sizes = np.maximum(np.abs(planes["height"]), max(abs(plane.height), self.range))
+            wrong = excess > _CONTRADICTION * sizes + 100 * self.noise
+            self.overshoot = max(self.overshoot, float((excess * self.range / sizes).max()))
+            if wrong.any():
+                self.convex = False
+            if not self.convex:
+                planes.keep(excess <= 0)
+        self.planes.add(plane)
+
+    def _rounding_of(self, sample: Sample) -> float:
+        return self.loss.rounding * abs(self.origin / self.unit + sample.value) + ROUNDING * abs(sample.value)
+
+    def _note(self, played: Played, fun: float) -> Sample:
+        value = (fun - self.origin) / self.unit
+        sample = Sample(played, value if value < _HUGE else math.inf)
+        if fun < self.fun:
+            self.best, self.fun = sample, fun
+        return sample

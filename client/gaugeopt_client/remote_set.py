@@ -1,7 +1,6 @@
 """`gaugeopt.RemoteSet`: any oracle service, as a set."""
 
 import math
-import numbers
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, Self
@@ -12,7 +11,8 @@ from gaugeopt_client.oracles import questions
 from gaugeopt_client.oracles.dispatcher import Dispatcher
 from gaugeopt_client.oracles.replicas import Replicas
 from gaugeopt_client.oracles.responses import OracleChangedError
-from gaugeopt_protos.arrays import Bools, Floats, as_count, as_floats, as_points, as_positive
+from gaugeopt_protos.arguments import as_gauge_points, as_sharpness, judge_finite
+from gaugeopt_protos.arrays import Bools, Floats, as_count, as_floats, as_positive
 from gaugeopt_protos.errors import InputError, LimitError, OracleError
 from gaugeopt_protos.fingerprint import fingerprint
 from gaugeopt_protos.rays import Brackets, Rays
@@ -73,13 +73,7 @@ class RemoteSet:
 
     def contains(self, points: Any) -> Bools:
         """Say which of the points, of shape (n, *shape), are in the set. One with NaN or infinity is not."""
-        batch = as_points(points, self.shape)
-        verdicts: Bools = np.isfinite(batch).reshape(len(batch), self.center.size).all(axis=1)
-        if len(batch) and verdicts.all():
-            return questions.contains(self._dispatcher, batch)
-        if verdicts.any():
-            verdicts[verdicts] = questions.contains(self._dispatcher, batch[verdicts])
-        return verdicts
+        return judge_finite(self._contains, points, self.shape)
 
     @property
     def gauge(self) -> Callable[[Any], Floats] | None:
@@ -125,16 +119,15 @@ class RemoteSet:
         except (InputError, LimitError) as error:
             raise OracleError(f"the description from the oracle at {self.address} is malformed: {error}") from None
 
+    def _contains(self, points: Floats) -> Bools:
+        return questions.contains(self._dispatcher, points)
+
     def _gauge(self, points: Any) -> Floats:
-        batch = as_points(points, self.shape)
-        if not np.isfinite(batch).all():
-            raise InputError("a point holds NaN or infinity, so it has no gauge")
+        batch = as_gauge_points(points, self.shape)
         return questions.gauge(self._dispatcher, batch) if len(batch) else np.zeros(0)
 
     def _cut(self, point: Any, sharpness: float = math.inf) -> Cut:
-        if not (isinstance(sharpness, numbers.Real) and float(sharpness) >= 1):
-            raise InputError(f"sharpness must be a number of at least 1, or infinity, not {sharpness!r}")
-        return questions.cut(self._dispatcher, as_floats(point, "the point", self.shape), float(sharpness))
+        return questions.cut(self._dispatcher, as_floats(point, "the point", self.shape), as_sharpness(sharpness))
 
     def _search_rays(self, rays: Rays) -> Brackets:
         if not (len(rays.directions) and rays.steps > 0):

@@ -8,6 +8,7 @@ from functools import reduce
 from pathlib import Path
 from typing import cast
 
+from gaugeopt import sets
 from gaugeopt_protos.errors import GaugeoptError, InputError
 from gaugeopt_protos.sets import ConvexSet
 
@@ -20,15 +21,15 @@ def load_source(source: str) -> ConvexSet:
         raise InputError(f"name the set within {source} too, as in {source}:allowed")
     reference = _REFERENCE.fullmatch(source)
     if reference is None or Path(source).is_file():
-        from gaugeopt_server.set_files import load_set
-
-        return load_set(source)
+        return sets.load(source)
     module = _import(reference["module"])
     try:
         return cast(ConvexSet, reduce(getattr, reference["attribute"].split("."), module))
     except AttributeError:
-        sets = [name for name, value in vars(module).items() if hasattr(value, "contains") and hasattr(value, "center")]
-        hint = f"its sets are: {', '.join(sets)}" if sets else "it holds no set at all"
+        found = [
+            name for name, value in vars(module).items() if hasattr(value, "contains") and hasattr(value, "center")
+        ]
+        hint = f"its sets are: {', '.join(found)}" if found else "it holds no set at all"
         raise InputError(f"{reference['module']} has no attribute {reference['attribute']}; {hint}") from None
 
 

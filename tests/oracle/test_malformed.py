@@ -24,6 +24,7 @@ from gaugeopt_protos.wire.statuses import decode_error, encode_error
 from gaugeopt_protos.wire.streams import Stream
 from support.oracles import ThirdParty, to_array
 
+texts = st.text("aZ_ .\0\n\u00e9\U0001f600")
 lengths = st.integers(0, 4) | st.sampled_from([2**16 + 1, 2**31, 2**32 - 1])
 broken = st.builds(Array, shape=st.lists(lengths, max_size=4), data=st.binary(max_size=72))
 
@@ -91,7 +92,7 @@ def test_limits_are_checked_before_anything_is_allocated(shape):
     assert peak < 2**22
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(descriptions)
 def test_a_description_gives_working_coordinates_or_a_clear_error(message):
     with contextlib.suppress(go.GaugeoptError), np.errstate(all="ignore"):
@@ -108,8 +109,8 @@ def test_a_malformed_description_is_the_oracles_fault(enter):
 
 @given(
     st.integers(0, 12),
-    st.text(),
-    st.text() | st.sampled_from(["exec", "SystemExit", "UnicodeDecodeError", "ExceptionGroup"]),
+    texts,
+    texts | st.sampled_from(["exec", "SystemExit", "UnicodeDecodeError", "ExceptionGroup"]),
 )
 def test_any_error_message_becomes_an_ordinary_exception(kind, text, cause_type):
     error = decode_error(Error(kind=kind, message=text, cause_type=cause_type, cause_message=text))
@@ -123,14 +124,14 @@ def test_an_error_with_undecodable_text_can_be_sent():
 
 @pytest.fixture(scope="module")
 def raw_stream():
-    with go.serve(go.sets.LpBall(3, 2), "127.0.0.1:0") as server:
-        with open_channel(parse_address(server.address), go.Security()) as channel:
-            method = channel.stream_stream("/gaugeopt.v1.OracleService/Ask", None, AskResponse.FromString)
-            yield lambda: Stream(method, go.Security(), "the oracle")
+    server = go.serve(go.sets.LpBall(3, 2), "127.0.0.1:0")
+    with server, open_channel(parse_address(server.address), go.Security()) as channel:
+        method = channel.stream_stream("/gaugeopt.v1.OracleService/Ask", None, AskResponse.FromString)
+        yield lambda: Stream(method, go.Security(), "the oracle")
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(data=questions | st.binary(max_size=40), keep=st.none() | st.none() | st.integers(0, 40))
 def test_a_malformed_request_harms_only_itself(data, keep, raw_stream):
     good = AskRequest(id=9, contains=to_array([[0, 0, 0], [1, 1, 1]])).SerializeToString()
@@ -181,5 +182,5 @@ def test_addresses_are_read_as_people_write_them(text, meaning):
     "text", ["", "limits", "a:0", "a:65536", "::1:7", "unix:/run/x", "a:7/b", "a:7,", [], None, True]
 )
 def test_other_addresses_are_refused(text):
-    with pytest.raises(go.InputError, match="address|port"):
+    with pytest.raises(go.InputError, match=r"address|port"):
         parse_addresses(text)

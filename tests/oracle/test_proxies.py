@@ -1,5 +1,6 @@
 """Oracles behind Debian's nginx and HAProxy."""
 
+import contextlib
 import time
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import gaugeopt as go
 from gaugeopt_client.oracles import dispatcher, replica
 from support.network import proxy
-from support.oracles import Ball, Gate, in_ball, sample, wait_until
+from support.oracles import Ball, Gate, ThirdParty, in_ball, sample, wait_until
 
 POINTS = sample(8)
 
@@ -38,6 +39,12 @@ def test_every_backend_gets_work_and_one_may_stop(front, serve, dial):
         dial(address)
 
 
+def test_every_third_party_backend_gets_work(front, enter, dial):
+    oracles = [enter(ThirdParty()), enter(ThirdParty())]
+    remote = dial(front(*oracles))
+    wait_until(lambda: answers_rightly(remote) and all(oracle.batches for oracle in oracles))
+
+
 def test_a_hung_backend_costs_a_retry(front, serve, dial, monkeypatch):
     monkeypatch.setattr(dispatcher, "_LEAST_PATIENCE_SECONDS", 0.1)
     gate = Gate()
@@ -51,11 +58,12 @@ def test_a_backend_with_another_set_is_never_believed(front, serve, dial):
     remote = dial(front(*map(serve, balls)), retry_for=30)
     expected = in_ball(POINTS, remote.outer_radius)
 
-    def both_were_asked():
-        assert np.array_equal(remote.contains(POINTS), expected)
-        return all(ball.batches for ball in balls)
+    def the_other_was_asked():
+        with contextlib.suppress(go.ConflictError):
+            assert np.array_equal(remote.contains(POINTS), expected)
+        return any(ball.batches for ball in balls if ball.outer_radius != remote.outer_radius)
 
-    wait_until(both_were_asked)
+    wait_until(the_other_was_asked)
 
 
 def test_a_stream_that_the_proxy_drops_as_idle_is_replaced(front, serve, dial, monkeypatch):

@@ -85,7 +85,7 @@ def test_a_lone_oracle_that_is_cut_off_is_an_error_long_before_the_timeout(serve
     remote = dial(cable, retry_for=0, timeout=200)
     assert answers_rightly(remote)
     cable.cut = True
-    with pytest.raises(go.UnavailableError, match="cannot reach|stopped responding"):
+    with pytest.raises(go.UnavailableError, match=r"cannot reach|stopped responding"):
         remote.contains(POINTS)
     cable.cut = False
     assert answers_rightly(remote)

@@ -49,12 +49,13 @@ def check_oracle(
         talks = {
             replica: Conversation(replica, replicas.description, remote.center, timeout) for replica in replicas.listed
         }
-        for name, check in {
+        wire_checks: dict[str, Callable[[Conversation], str]] = {
             "protocol": Conversation.check_protocol,
             "latency": partial(Conversation.check_latency, most=max_latency),
             "streams": Conversation.check_streams,
             "batch limits": Conversation.check_batches,
-        }.items():
+        }
+        for name, check in wire_checks.items():
             each = [
                 _run(name, partial(check, talk), f"{one.address}: " if len(talks) > 1 else "")
                 for one, talk in talks.items()

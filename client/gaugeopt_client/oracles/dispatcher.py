@@ -11,7 +11,7 @@ from gaugeopt_client.oracles.responses import OracleChangedError, batch_limit, c
 from gaugeopt_protos.errors import UnavailableError
 from gaugeopt_protos.v1.oracle_pb2 import AskRequest, AskResponse
 from gaugeopt_protos.wire.streams import LostError
-from gaugeopt_protos.wire.threads import spawn
+from gaugeopt_protos.wire.threads import map_in_lanes
 
 # A part costs about this much time. One that saves less is not worth sending, unless it is large anyway.
 _TRIP_SECONDS = 0.001
@@ -40,29 +40,22 @@ class Dispatcher:
         self, build: Callable[[slice], AskRequest], count: int, item_bytes: int, item_queries: int = 1
     ) -> list[tuple[slice, AskResponse]]:
         """Have `count` points or rays answered. Return each part of them, in order, with its response."""
-        start = time.perf_counter()
+        start, most = time.perf_counter(), batch_limit(self._replicas.description, item_bytes)
+
+        def answer(part: slice) -> tuple[slice, AskResponse]:
+            return part, self._answer(build(part), (part.stop - part.start) * item_queries)
+
         worthwhile = max(count // _LARGE_PART, int(count * item_queries * self._seconds_per_query / _TRIP_SECONDS))
         lanes = max(1, min(count, worthwhile, len(self._replicas.ready))) if worthwhile > 1 else 1
-        most = batch_limit(self._replicas.description, item_bytes)
         pieces = min(count, lanes * math.ceil(count / (most * lanes)))
-        parts = [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
-        waiting, responses = list(enumerate(parts))[::-1], {}
-
-        def work() -> None:
-            try:
-                while taken := _pop(waiting):
-                    index, part = taken
-                    responses[index] = self._answer(build(part), (part.stop - part.start) * item_queries)
-            finally:
-                waiting.clear()
-
-        helpers = [spawn(work) for _ in range(lanes - 1)]
-        work()
-        for helper in helpers:
-            helper.result()
+        if pieces == 1:
+            answered = [answer(slice(0, count))]
+        else:
+            parts = [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+            answered = map_in_lanes(answer, parts, lanes)
         if self._on_call:
             self._on_call(time.perf_counter() - start)
-        return [(part, responses[index]) for index, part in enumerate(parts)]
+        return answered
 
     def _answer(self, request: AskRequest, queries: int) -> AskResponse:
         request.id = next(self._ids)
@@ -88,8 +81,11 @@ class Dispatcher:
                 now, losses = time.monotonic(), losses + 1
                 give_up = min(give_up, now + self._retry_for)
                 # Every replica gets its chance, and a lone one a second, before the clock is looked at.
-                if now >= deadline or (losses > len(self._replicas.listed) + 1 and now > give_up):
-                    raise (UnavailableError(str(error)) if isinstance(error, LostError) else error) from None
+                tried_all = losses > len(self._replicas.listed) + 1
+                if tried_all and isinstance(error, OracleChangedError):
+                    raise
+                if now >= deadline or (tried_all and now > give_up):
+                    raise UnavailableError(str(error)) from None
                 if losses > len(self._replicas.listed):
                     time.sleep(_RETRY_PAUSE_SECONDS)
                 self._retried()
@@ -97,10 +93,3 @@ class Dispatcher:
     def _retried(self) -> None:
         if self._on_retry:
             self._on_retry()
-
-
-def _pop(waiting: list[tuple[int, slice]]) -> tuple[int, slice] | None:
-    try:
-        return waiting.pop()
-    except IndexError:
-        return None

@@ -1,9 +1,11 @@
 """One server behind an oracle's name: its connection, its streams, and whether it may be asked."""
 
+import secrets
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 import grpc
@@ -35,7 +37,7 @@ class Replica:
     def __init__(self, name: Address, resolved: Address | None, security: Security) -> None:
         self.name, self.address = name, resolved or name
         self.peer = f"the oracle at {name}" + (f" ({resolved})" if self.address != name else "")
-        self._security, self._connect = security, lambda: open_channel(name, security, resolved)
+        self._security, self._connect = security, partial(open_channel, name, security, resolved)
         self._channel = self._connect()
         self._stub = OracleServiceStub(self._channel)
         self._idle: list[tuple[OracleStream, float]] = []
@@ -128,7 +130,9 @@ class Replica:
                 stream.close()
         # With no revision in its answers, only this shows that the server was not replaced meanwhile.
         if not expected.revision:
-            self.confirm(expected)
+            # In a fixed rhythm, a proxy that deals calls in turn could give every stream to the same backend.
+            for _ in range(1 + secrets.randbelow(2)):
+                self.confirm(expected)
         return self.open_stream(), time.monotonic()
 
     def _describe(self, stub: Any, timeout: float) -> DescribeResponse:

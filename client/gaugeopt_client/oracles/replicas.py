@@ -1,12 +1,14 @@
 """The replicas behind an oracle's name: which there are, which are fit to ask, and whose turn it is."""
 
 import ipaddress
+import itertools
 import logging
 import threading
 import time
 from collections.abc import Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, as_completed, wait
 from functools import partial
+from operator import attrgetter
 
 from gaugeopt_client.oracles.replica import Replica
 from gaugeopt_client.oracles.responses import OracleChangedError, differences
@@ -30,7 +32,9 @@ class Replicas:
     def __init__(self, names: Sequence[Address], security: Security) -> None:
         self._names, self._security = names, security
         self._members: dict[Address, Replica] = {}
-        self._listed: dict[Address, list[Replica]] = {}
+        self._by_name: dict[Address, list[Replica]] = {}
+        # What the names stood for when last looked up. It is replaced whole, so it can be read without the lock.
+        self.listed: list[Replica] = []
         self._lock, self._surveying = threading.Lock(), threading.Lock()
         self._turns, self._surveyed, self._closed = 0, time.monotonic(), False
         try:
@@ -39,11 +43,6 @@ class Replicas:
         except BaseException:
             self.close()
             raise
-
-    @property
-    def listed(self) -> list[Replica]:
-        """The replicas that the names stood for when last looked up."""
-        return list(dict.fromkeys(replica for replicas in list(self._listed.values()) for replica in replicas))
 
     @property
     def ready(self) -> list[Replica]:
@@ -62,7 +61,7 @@ class Replicas:
             choices = [replica for replica in self.ready if replica not in other_than]
             if not choices:
                 return None
-            replica = min(choices, key=lambda replica: (replica.load, replica.turn))
+            replica = min(choices, key=attrgetter("load", "turn"))
             self._turns += 1
             replica.load, replica.turn = replica.load + 1, self._turns
             return replica
@@ -166,11 +165,11 @@ class Replicas:
                 continue
             with self._lock:
                 if not self._closed:
-                    self._listed[name] = [self._member(name, resolved) for resolved in found]
-        if failure and not self._listed:
+                    self._by_name[name] = [self._member(name, resolved) for resolved in found]
+        if failure and not self._by_name:
             raise failure
         with self._lock:
-            listed = self.listed
+            self.listed = listed = list(dict.fromkeys(itertools.chain(*self._by_name.values())))
             gone = [replica for replica in self._members.values() if replica not in listed and not replica.load]
             for replica in gone:
                 del self._members[replica.address]

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable
 
+from gaugeopt_protos.arguments import as_sharpness
 from gaugeopt_protos.arrays import Bools, Floats, as_count
 from gaugeopt_protos.errors import InputError, LimitError, UnavailableError
 from gaugeopt_protos.fingerprint import fingerprint
@@ -13,7 +14,7 @@ from gaugeopt_protos.v1 import oracle_pb2 as messages
 from gaugeopt_protos.v1.common_pb2 import Array
 from gaugeopt_protos.wire.codec import decode_array, encode_array
 from gaugeopt_protos.wire.descriptions import encode_description
-from gaugeopt_protos.wire.limits import MAX_BATCH_POINTS, MAX_POINT_ENTRIES
+from gaugeopt_protos.wire.limits import MAX_BATCH_POINTS
 
 
 class Answers:
@@ -51,9 +52,7 @@ class Answers:
 
     def _cut(self, question: messages.CutQuestion) -> messages.CutAnswer:
         point = decode_array(question.point, "the point", self._center.shape)
-        if not (sharpness := question.sharpness or math.inf) >= 1:
-            raise InputError(f"sharpness must be a number of at least 1, or infinity, not {sharpness}")
-        cut = ask_cut(self._allowed, point, sharpness)
+        cut = ask_cut(self._allowed, point, as_sharpness(question.sharpness or math.inf))
         return messages.CutAnswer(gauge=cut.gauge, normal=encode_array(cut.normal), smooth_gauge=cut.smooth_gauge)
 
     def _search(self, question: messages.SearchQuestion, is_wanted: Callable[[], bool]) -> messages.SearchAnswer:
@@ -78,4 +77,4 @@ class Answers:
             raise LimitError(f"{name} holds {count:,}; this oracle takes at most {self._max_batch:,} a request")
         if not count:
             raise InputError(f"{name} is empty; it needs shape {('n', *self._center.shape)} with n at least 1")
-        return decode_array(array, name, (count, *self._center.shape), max_entries=MAX_POINT_ENTRIES)
+        return decode_array(array, name, (count, *self._center.shape))

@@ -1,0 +1,68 @@
+"""Subgradient estimates a second from a slow oracle, by the number of replicas.
+
+The oracle waits 2 ms a point and answers one request at a time, as a simulator would. Each replica is a process.
+A lone caller gains less than several do: each estimate begins with one ray's bisection, which no replica can share.
+"""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+
+import numpy as np
+
+import gaugeopt as go
+from gaugeopt_learner.body import Body
+from gaugeopt_learner.geometry import Geometry
+from gaugeopt_learner.subgradients import estimate_cut
+from gaugeopt_protos.sets import describe
+from streams import server_process
+
+WAIT, ESTIMATES, REPLICAS = 0.002, 4, (1, 2, 4)
+# Dimension, callers at once, and whether the oracle searches rays itself.
+CASES = [(30, 4, True), (30, 4, False), (100, 1, True), (30, 1, True), (30, 1, False)]
+
+
+def serve_slow_ball(pipe, dim, search):
+    def contains(points):
+        time.sleep(WAIT * len(points))
+        return np.linalg.norm(points, axis=1) <= 1
+
+    ball = go.sets.BlackBox(contains, np.zeros(dim), 1, 1, vectorized=True)
+    with go.serve(ball, "127.0.0.1:0", search=search, concurrency=1) as server:
+        pipe.send(server.address.rpartition(":")[2])
+        pipe.recv()
+
+
+def estimate(remote, seed):
+    dim = remote.center.size
+    body = Body(remote, describe(remote), Geometry(1.0, 1.0, np.ones(dim), 0.0), [seed])
+    unit = np.random.default_rng(seed).normal(size=dim)
+    unit /= np.linalg.norm(unit)
+    if np.linalg.norm(estimate_cut(body, 1.5 * unit, 1e-3, 2.0).normal - unit) > 0.05:
+        raise SystemExit("an estimate is wrong")
+
+
+def estimates_a_second(addresses, callers):
+    with go.RemoteSet(addresses, levels=1) as remote, ThreadPoolExecutor(callers) as pool:
+        remote.contains(np.zeros((8, remote.center.size)))
+        start = time.perf_counter()
+        done = list(pool.map(partial(estimate, remote), range(ESTIMATES * callers)))
+        return len(done) / (time.perf_counter() - start)
+
+
+def main():
+    print("| dimension | callers | who searches rays | estimates a second, 1 replica | 2 replicas | 4 replicas |")
+    print("|---|---|---|---|---|---|")
+    for dim, callers, search in CASES:
+        with ExitStack() as stack:
+            addresses = [
+                stack.enter_context(server_process(serve_slow_ball, dim, search)) for _ in range(max(REPLICAS))
+            ]
+            one, *more = (estimates_a_second(addresses[:count], callers) for count in REPLICAS)
+        gains = " | ".join(f"{rate / one:.2f} times" for rate in more)
+        print(f"| {dim} | {callers} | {'the oracle' if search else 'the caller'} | {one:.2f} | {gains} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

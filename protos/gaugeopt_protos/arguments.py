@@ -1,0 +1,37 @@
+"""What `contains`, `gauge` and `cut` make of their arguments, the same for a local set and a remote one."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gaugeopt_protos.arrays import Bools, Floats, Shape, as_points
+from gaugeopt_protos.errors import InputError
+
+
+def judge_finite(judge: Callable[[Floats], Bools], points: Any, shape: Shape) -> Bools:
+    """Refuse each point with NaN or infinity, and let `judge` decide the others, if there are any."""
+    batch = as_points(points, shape)
+    finite = np.isfinite(batch)
+    if len(batch) and finite.all():
+        return judge(batch)
+    verdicts = np.asarray(finite.all(axis=tuple(range(1, batch.ndim))))
+    if verdicts.any():
+        verdicts[verdicts] = judge(batch[verdicts])
+    return verdicts
+
+
+def as_gauge_points(points: Any, shape: Shape) -> Floats:
+    """Return a batch of points that each have a gauge."""
+    batch = as_points(points, shape)
+    if not np.isfinite(batch).all():
+        raise InputError("a point holds NaN or infinity, so it has no gauge")
+    return batch
+
+
+def as_sharpness(sharpness: Any) -> float:
+    """Return the sharpness of a cut."""
+    if not (isinstance(sharpness, numbers.Real) and float(sharpness) >= 1):
+        raise InputError(f"sharpness must be a number of at least 1, or infinity, not {sharpness!r}")
+    return float(sharpness)

@@ -4,6 +4,7 @@ import pytest
 
 from gaugeopt_learner.store.store import Store
 from support.postgres import programs, running_postgres
+from support.services import Services
 
 
 @pytest.fixture(scope="session")
@@ -26,3 +27,9 @@ def location(request, tmp_path):
 def store(location):
     with Store(location, create=True, serving=True) as opened:
         yield opened
+
+
+@pytest.fixture
+def services(tmp_path):
+    with Services(tmp_path / "runs.db") as running:
+        yield running

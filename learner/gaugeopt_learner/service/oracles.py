@@ -4,6 +4,7 @@ import logging
 import reprlib
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
 from gaugeopt_client.remote_set import OracleChangedError, RemoteSet
@@ -25,7 +26,7 @@ class NamedOracle:
     def __init__(self, name: str, address: str | Sequence[str], dial: Dial, metrics: Metrics) -> None:
         parse_addresses(address)
         self.name, self.metrics = as_name(name, "oracle"), OracleMetrics(metrics, name)
-        self._dial = lambda: dial(address, on_call=self.metrics.on_call, on_retry=self.metrics.on_retry)
+        self._dial = partial(dial, address, on_call=self.metrics.on_call, on_retry=self.metrics.on_retry)
         self._set: RemoteSet | None = None
         self._failure: GaugeoptError | None = None
         self._dialling = threading.Lock()

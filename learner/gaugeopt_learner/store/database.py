@@ -2,12 +2,12 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, ClauseElement, Connection, Engine, create_engine, event, exc, make_url
 
 from gaugeopt_protos.errors import GaugeoptError, InputError, StoreError, UnavailableError
 
@@ -60,6 +60,29 @@ class Database:
             connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_file else "BEGIN")
             yield connection
             connection.exec_driver_sql("COMMIT")
+
+    def shortcut(self, statement: ClauseElement) -> Callable[[dict[str, Any]], bool]:
+        """Return a function that runs a write straight on the driver, in half the time, and says if it changed a row.
+
+        It explains no failure: after False, run the statement again through `connect`.
+        """
+        sql, failures = (
+            str(statement.compile(self._engine)),
+            (self._engine.dialect.loaded_dbapi.Error, exc.TimeoutError),
+        )
+
+        def write(values: dict[str, Any]) -> bool:
+            with suppress(*failures), closing(self._engine.raw_connection()) as connection:
+                try:
+                    cursor = connection.cursor()
+                    cursor.execute(sql, values)
+                    return cursor.rowcount > 0
+                finally:
+                    if getattr(connection.driver_connection, "broken", False):
+                        connection.invalidate()
+            return False
+
+        return write
 
     def log_ahead(self) -> None:
         """Make a commit cost one flush to disk, and let other processes read meanwhile."""
@@ -136,7 +159,7 @@ def _parse(location: Location) -> Path | URL:
 def _sqlite_engine(path: Path) -> Engine:
     # One connection: threads queue for it in order, where SQLite's own lock would have them sleep and poll.
     url = URL.create("sqlite", database=str(path.absolute()))
-    engine = create_engine(url, pool_size=1, connect_args={"timeout": WAIT_SECONDS}, **_COMMON)
+    engine = create_engine(url, pool_size=1, paramstyle="named", connect_args={"timeout": WAIT_SECONDS}, **_COMMON)
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:

@@ -89,6 +89,7 @@ class Store:
     def __init__(self, location: Location, *, create: bool = False, serving: bool = False) -> None:
         self._database = Database(location, create=create)
         self.name = self._database.name
+        self._append_quickly = self._database.shortcut(_APPEND)
         try:
             formats.upgrade(self._database, create=create)
             if serving:
@@ -124,6 +125,8 @@ class Store:
     def append(self, run_id: int, step: StepRow, *, is_snapshot: bool) -> bool:
         """Add a run's next step; a snapshot replaces all before it. Return False if another writer came first."""
         values = {"run": run_id, "previous": step.number - 1, **step._asdict()}
+        if not is_snapshot and self._append_quickly(values):
+            return True
         try:
             with self._database.transaction() if is_snapshot else self._database.connect() as connection:
                 _insert(connection, _APPEND, values)

@@ -61,9 +61,8 @@ class Tape:
         return self._note(points).gauge(points) if self._head else ask_gauge(self._allowed, points)
 
     def _search_rays(self, rays: Rays) -> Brackets:
-        if self._head:
-            return self._note(rays.directions, rays.low, rays.high).search_rays(rays)
-        found: Brackets = self._allowed.search_rays(rays)
+        source = self._note(rays.directions, rays.low, rays.high) if self._head else self._allowed
+        found: Brackets = source.search_rays(rays)
         return found
 
     @contextmanager

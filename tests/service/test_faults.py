@@ -1,0 +1,70 @@
+"""SIGKILL at random moments, to learners and oracle replicas, while several runs are in play."""
+
+import contextlib
+import random
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import gaugeopt as go
+from gaugeopt_learner.store.store import Store
+from support.oracles import wait_until
+from support.runs import gradient, undisturbed
+from support.services import Process
+
+RUNS = {"auto": {}, "ftrl": {"method": "ftrl"}, "random": {"method": "freegrad", "coordinates": 1}}
+
+
+def survive(kills, location, folder, seed):
+    chance, done, played = random.Random(seed), threading.Event(), {name: [] for name in RUNS}
+
+    def keep_playing(name):
+        """The client has no handling of errors: whatever is lost, it must mend by itself."""
+        with go.RemoteLearner(learner.address, run=name, retry_for=200, **RUNS[name]) as run:
+            while not done.is_set():
+                played[name].append(run.ask())
+                run.tell(gradient(played[name][-1], len(played[name])))
+
+    def every_run_advances():
+        before = {name: len(points) for name, points in played.items()}
+        wait_until(lambda: any(p.done() for p in players) or all(len(played[n]) > before[n] + 1 for n in RUNS), 200)
+
+    with contextlib.ExitStack() as stack:
+        enter = stack.enter_context
+        oracles = [enter(Process(folder / f"oracle{i}", "oracle", "support.services:LIMITS")) for i in range(2)]
+        replicas = ",".join(oracle.address for oracle in oracles)
+        learner = enter(Process(folder / "learner", "learner", f"--oracle=limits={replicas}", "--store", location))
+        [process.ready() for process in (*oracles, learner)]
+        pool = enter(ThreadPoolExecutor(len(RUNS)))
+        stack.callback(done.set)
+        players = [pool.submit(keep_playing, name) for name in RUNS]
+        for kill in range(kills):
+            every_run_advances()
+            time.sleep(chance.uniform(0, 0.1))
+            victim = chance.choice(oracles) if kill % 2 else learner
+            victim.kill()
+            victim.start()
+            victim.ready()
+        every_run_advances()
+        done.set()
+        [player.result() for player in players]
+
+    with Store(location) as store:
+        assert {run.name: run.rounds for run in store.listed()} == {name: len(played[name]) for name in RUNS}
+    for name, points in played.items():
+        assert_array_equal(points, undisturbed(len(points), **RUNS[name]))
+    assert "did not replay" not in learner.log.read_text()
+    print(f"{kills} kills over {sum(map(len, played.values()))} rounds")
+
+
+def test_runs_survive_a_few_kills(tmp_path):
+    survive(3, tmp_path / "runs.db", tmp_path, seed=0)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1200)
+def test_runs_survive_fifty_kills(location, tmp_path):
+    survive(50, location, tmp_path, seed=1)

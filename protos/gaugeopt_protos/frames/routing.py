@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from gaugeopt_protos.arrays import Floats, Ints
+from gaugeopt_protos.arrays import Bools, Floats, Ints
 from gaugeopt_protos.frames.base import Stage, finite_parameter
 
 
@@ -26,6 +26,7 @@ class Routing(Stage):
         self._leaving = csr_array((shares, (edges, tails)), shape=(self.size, nodes))
         self._arriving = csr_array((np.ones(self.size), (heads, edges)), shape=(nodes, self.size))
         self._balance = (eye_array(nodes) - self._arriving @ self._leaving).tocsr()
+        self._constant = on_every_path(tails, heads)
         # At each node, the reflection of ZeroSum: its first edge takes no coordinate.
         first = np.unique(tails, return_index=True)[1]
         self._free = np.setdiff1d(edges, first)
@@ -46,9 +47,11 @@ class Routing(Stage):
         if not coordinates.size:
             return np.zeros((*batch, self.size))
         columns = coordinates.reshape(-1, self.dim).T
-        moved = -(self._offsets @ (self._totals @ columns))
+        moved = -np.asarray(self._offsets @ (self._totals @ columns))
         moved[self._free] += columns
-        return np.ascontiguousarray(self.carry(moved).T).reshape(*batch, self.size)
+        moved = self.carry(moved)
+        moved[self._constant] = 0.0
+        return np.ascontiguousarray(moved.T).reshape(*batch, self.size)
 
     def pull(self, gradients: Floats) -> Floats:
         from scipy.sparse.linalg import spsolve_triangular
@@ -74,3 +77,9 @@ class Routing(Stage):
         if (shares < 0).any() or np.bincount(tails.astype(np.intp), shares).max() > 1 + 1e-9:
             raise ValueError("the shares of a node's edges must be positive and sum to at most 1")
         return cls(tails.astype(np.intp), heads.astype(np.intp), shares)
+
+
+def on_every_path(tails: Ints, heads: Ints) -> Bools:
+    """Say which edges are the only way from the nodes up to their tail to the nodes after it."""
+    arrivals = np.bincount(heads)
+    return np.asarray(np.cumsum(np.bincount(tails, minlength=len(arrivals)) - arrivals)[tails] == 1)

@@ -45,10 +45,10 @@ class Survey:
     def rounding(self) -> Floats:
         """For each ray, the length that float64 loses beside the centre's entries."""
         moved = np.abs(self.directions).reshape(len(self.directions), -1)
-        # Entries may be in any units, so each is measured against how far it moves.
-        units = np.where(moved.any(axis=0), moved.max(axis=0), np.inf)
-        moved, sizes = moved / units, np.abs(self.center).ravel() / units
-        return np.asarray(1e-14 * (moved @ sizes) / (moved**2).sum(axis=1))
+        # Entries may be in one unit or each in its own; either reading can overstate the loss.
+        own_units, sizes = np.where(moved.any(axis=0), moved.max(axis=0), np.inf), np.abs(self.center).ravel()
+        losses = [(moved / units) @ (sizes / units) / ((moved / units) ** 2).sum(axis=1) for units in (1.0, own_units)]
+        return np.asarray(1e-14 * np.minimum(*losses))
 
     @cached_property
     def doubt(self) -> float:

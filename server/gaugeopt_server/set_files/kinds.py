@@ -62,31 +62,37 @@ class EllipsoidTable(Direct):
     radius: Number = 1.0
 
 
-class TraceNormTable(Direct):
-    constructor = TraceNormBall
+class MatrixBallTable(Direct):
     rows: Count
     cols: Count
     radius: Number = 1.0
 
 
-class OperatorNormTable(TraceNormTable):
+class TraceNormTable(MatrixBallTable):
+    constructor = TraceNormBall
+
+
+class OperatorNormTable(MatrixBallTable):
     constructor = OperatorNormBall
 
 
-class BirkhoffTable(Direct):
-    constructor = Birkhoff
+class SquareTable(Direct):
     n: Count
 
 
-class RotationTable(BirkhoffTable):
+class BirkhoffTable(SquareTable):
+    constructor = Birkhoff
+
+
+class RotationTable(SquareTable):
     constructor = RotationHull
 
 
-class SpectrahedronTable(BirkhoffTable):
+class SpectrahedronTable(SquareTable):
     constructor = Spectrahedron
 
 
-class BoundedDiagonalTable(BirkhoffTable):
+class BoundedDiagonalTable(SquareTable):
     constructor = BoundedDiagonalPSD
 
 

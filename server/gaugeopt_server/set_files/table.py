@@ -4,8 +4,10 @@ import difflib
 import re
 import reprlib
 import runpy
+import unicodedata
 from abc import abstractmethod
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -36,7 +38,7 @@ class Place(NamedTuple):
 
 def plain(name: str) -> str:
     """Return a key or a kind as it is compared: `LpBall`, `lp-ball` and `lp_ball` are the same."""
-    return re.sub(r"[\s_-]", "", name).casefold()
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def suggest(name: str, choices: Collection[str], what: str) -> str:
@@ -63,6 +65,8 @@ def _array(value: Any, info: ValidationInfo) -> Floats:
     """A table of one row or one column is taken as a vector."""
     if not isinstance(value, str):
         return _inline(value)
+    with suppress(ValueError):
+        return _inline(float(value))
     array = as_floats(_read(value, info), value, finite=False)
     return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 

@@ -26,7 +26,7 @@ class MembershipSet(ABC):
         batch = as_points(points, self.shape)
         if len(batch) and np.isfinite(batch).all():
             return self._contains(batch)
-        verdicts: Bools = np.isfinite(batch).reshape(len(batch), self.center.size).all(axis=1)
+        verdicts = np.asarray(np.isfinite(batch).reshape(len(batch), self.center.size).all(axis=1))
         if verdicts.any():
             verdicts[verdicts] = self._contains(batch[verdicts])
         return verdicts

@@ -21,7 +21,7 @@ def as_edges(edges: Any) -> list[tuple[Hashable, Hashable]]:
     pairs = []
     for index, edge in enumerate(listed):
         try:
-            tail, head = () if isinstance(edge, str | bytes) else edge
+            tail, head = [edge] if isinstance(edge, str | bytes) else edge
             hash((tail, head))
         except (TypeError, ValueError):
             raise InputError(f"{form}, but edge {index} is {reprlib.repr(edge)}") from None

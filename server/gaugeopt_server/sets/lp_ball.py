@@ -24,7 +24,8 @@ class LpBall(ExactSet):
         dim = as_count(dim, "dim")
         if isinstance(p, bool) or not (isinstance(p, numbers.Real) and float(p) >= 1):
             raise InputError(f"p must be a number from 1 to infinity, not {p!r}; below 1 the ball is not convex")
-        self._p, self._radius = float(p), as_positive(radius, "radius")
+        self._p: float = float(p)
+        self._radius: float = as_positive(radius, "radius")
         to_diagonal = self._radius * dim ** (1 / 2 - 1 / self._p)
         super().__init__(np.zeros(dim), Identity(dim), min(self._radius, to_diagonal), max(self._radius, to_diagonal))
 

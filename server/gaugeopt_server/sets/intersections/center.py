@@ -1,18 +1,21 @@
 """A point deep inside several sets, found by cutting planes."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import SetError
+from gaugeopt_protos.sets import ask_contains
 from gaugeopt_server.sets.intersections.hull import Hull
 from gaugeopt_server.sets.intersections.member import Member
 
 _DEPTH_HALVINGS = 27
 _ENOUGH = 0.7
 _FEW_PLANES = 64
+_PROBE_ENTRIES = 2**17
 
 
 class Planes(NamedTuple):
@@ -56,9 +59,11 @@ class _Search:
                 break
             # An estimated plane is true only near where it was taken, so the search goes no farther than it must.
             share = min(1.0, self._reach / max(float(np.linalg.norm(point)), 1e-300))
-            found = self._planes_beside(share * point, depth)
-            distances = found.levels - found.normals @ point
-            near = distances < _ENOUGH * depth
+            for probe in self._probes(share * point, depth):
+                found = self._planes_beside(probe, depth)
+                distances = found.levels - found.normals @ point
+                if (near := distances < _ENOUGH * depth).any():
+                    break
             if not near.any():
                 if share == 1:
                     return point
@@ -72,6 +77,17 @@ class _Search:
             else:
                 point, solved_with = _nearest(self.planes, depth, self.scale), len(levels)
         return None
+
+    def _probes(self, point: Floats, depth: float) -> Iterator[Floats]:
+        """Yield the point, then refused points along its axes: the plane at the point need not be the nearest."""
+        yield point
+        frame = self._hull.frame
+        axes = self._random.permutation(frame.dim)[: max(1, _PROBE_ENTRIES // frame.size)]
+        steps = 0.9 * _ENOUGH * depth * (np.arange(frame.dim) == axes[:, None])
+        probes = point + np.vstack((steps, -steps))
+        for member in self._members:
+            entries = (self._hull.origin + frame.embed(probes)).reshape(-1, *member.center.shape)
+            yield from probes[~ask_contains(member.allowed, entries)][:2]
 
     def _planes_beside(self, point: Floats, depth: float) -> Planes:
         # Differences taken on a ridge of the boundary would give no true plane, so they are taken beside it.

@@ -23,7 +23,8 @@ def greedy_by_test(size: int, is_independent: Callable[[frozenset[int]], Any]) -
         return answer if isinstance(answer, bool) else bool(as_verdicts([answer], 1)[0])
 
     def greedy(order: list[int], most: int) -> list[int]:
-        basis, mask = [], 0
+        basis: list[int] = []
+        mask = 0
         for element in order:
             if len(basis) < most and independent(mask | 1 << element):
                 basis.append(element)
@@ -39,7 +40,8 @@ def greedy_forest(edges: list[tuple[Hashable, Hashable]]) -> Greedy:
     """Return Kruskal's algorithm for the forests of a graph."""
 
     def greedy(order: list[int], most: int) -> list[int]:
-        forest, parents = [], {node: node for edge in edges for node in edge}
+        forest: list[int] = []
+        parents = {node: node for edge in edges for node in edge}
 
         def root(node: Hashable) -> Hashable:
             while parents[node] != node:

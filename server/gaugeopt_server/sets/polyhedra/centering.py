@@ -1,5 +1,7 @@
 """Centres of a polytope by Newton's method, from a point strictly inside."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve, qr
@@ -16,10 +18,10 @@ def analytic_center(inequalities: Rows, equalities: Rows, point: Floats) -> Floa
     """Maximize the product of the slacks, by sparse algebra. The equalities must be independent."""
     count, size = inequalities.matrix.shape
     for _ in range(_MOST_STEPS):
-        rows = sparse.diags_array(1 / (inequalities.values - inequalities.matrix @ point)) @ inequalities.matrix
+        rows: Any = sparse.diags_array(1 / (inequalities.values - inequalities.matrix @ point)) @ inequalities.matrix
         # The least-squares step in augmented form: it stays sparse beside a dense row, and squares no condition.
         flat = equalities.matrix
-        system = sparse.block_array(
+        system: Any = sparse.block_array(
             [[-sparse.eye_array(count), rows, None], [rows.T, None, flat.T], [None, flat, None]]
         )
         target = np.concatenate((-np.ones(count), np.zeros(size), equalities.values - flat @ point))

@@ -8,6 +8,7 @@ import numpy as np
 
 from gaugeopt_protos.arrays import Bools, Floats, Ints
 from gaugeopt_protos.frames import Chain, Diagonal, Frame, NullSpace, Routing
+from gaugeopt_protos.frames.routing import on_every_path
 from gaugeopt_protos.sets import EQUALITY_TOLERANCE
 from gaugeopt_server.sets.graphs import as_edges
 from gaugeopt_server.sets.nonnegative import NonnegativeSet
@@ -68,7 +69,7 @@ def _central_flow(dag: Dag, balance: Any, supply: Floats) -> Floats:
     flow = analytic_center(Rows(-eye_array(count, format="csr"), 0 * ones), Rows(balance, supply), start)
     # Routing one unit by this flow's shares conserves it to rounding, however inexact the solver was.
     flow = _carry(dag.tails, dag.heads, flow, _shares(dag.tails, flow) * (dag.tails == 0))
-    return np.where(start > 1 - 0.5 / count, 1.0, flow)
+    return np.where(on_every_path(dag.tails, dag.heads), 1.0, flow)
 
 
 def _shares(tails: Ints, flow: Floats) -> Floats:
@@ -82,7 +83,7 @@ def _carry(tails: Ints, heads: Ints, weights: Floats, added: Floats) -> Floats:
 def _orthonormal(dag: Dag, flow: Floats, balance: Any) -> tuple[Frame, float, float]:
     frame = NullSpace(balance.toarray())
     reach = np.linalg.norm(frame.pull(np.eye(len(flow))), axis=1) if len(flow) <= 2000 else np.ones(len(flow))
-    farthest = flow @ flow + dag.longest_path(1 - 2 * flow)
+    farthest = float(flow @ flow) + dag.longest_path(1 - 2 * flow)
     return frame, float((flow / np.maximum(reach, 1e-9)).min()), math.sqrt(max(farthest, 0.0))
 
 

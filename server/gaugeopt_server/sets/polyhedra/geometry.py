@@ -1,6 +1,6 @@
 """A polytope's centre, coordinates and radii."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -113,7 +113,7 @@ def _rescale(
     return center, within, reach if reach < np.inf else None
 
 
-def _inner_radius(rows: "sparse.csr_array[np.float64]", frame: Frame) -> float:
+def _inner_radius(rows: Any, frame: Frame) -> float:
     """Return the distance to the nearest of the planes `rows @ offset = 1`, or a lower bound on it in linear time."""
     last = frame.stages[-1]
     if isinstance(last, Diagonal):

@@ -45,7 +45,7 @@ class LinearProgram:
 
 def quiet_solver() -> highspy.Highs:
     """Return HiGHS set to print nothing, and to keep small coefficients."""
-    solver = highspy.Highs()
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
     for option, value in (("output_flag", False), ("small_matrix_value", 1e-12)):
         solver.setOptionValue(option, value)
     return solver

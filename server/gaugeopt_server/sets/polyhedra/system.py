@@ -12,7 +12,7 @@ from gaugeopt_protos.errors import InputError, SetError
 class Rows(NamedTuple):
     """The two sides of `matrix @ x <= values`, or of `matrix @ x == values`."""
 
-    matrix: "sparse.csr_array[np.float64]"
+    matrix: Any  # A float64 CSR array.
     values: Floats
 
     def take(self, chosen: Any) -> Self:
@@ -77,8 +77,8 @@ def _as_rows(matrix: Any, values: Any, suffix: str) -> Rows | None:
     if matrix is None or values is None:
         raise InputError(f"give both {matrix_name} and {values_name}, or neither")
     right = as_floats(values, values_name, finite=False)
-    if sparse.issparse(matrix) and matrix.ndim == 2:
-        left = sparse.csr_array(matrix, copy=True)
+    if hasattr(matrix, "tocsr") and matrix.ndim == 2:
+        left: Any = sparse.csr_array(matrix, copy=True)
         left.data = as_floats(left.data, f"the list of entries of {matrix_name}")
     else:
         left = np.atleast_2d(as_floats(matrix, matrix_name))

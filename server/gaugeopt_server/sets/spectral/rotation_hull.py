@@ -52,7 +52,7 @@ class RotationHull(ExactSet):
             return np.asarray(np.hypot(*self.frame.pull(offsets.reshape(-1, 4)).T) / math.sqrt(2))
         values = np.linalg.svd(offsets, compute_uv=False)
         values[:, -1] *= np.linalg.slogdet(offsets).sign
-        return np.maximum(values[:, 0], (values[:, :-1].sum(axis=1) - values[:, -1]) / (self._n - 2))
+        return np.asarray(np.maximum(values[:, 0], (values[:, :-1].sum(axis=1) - values[:, -1]) / (self._n - 2)))
 
     def _cut(self, offset: Floats, sharpness: float) -> Cut:
         if self._n == 2:

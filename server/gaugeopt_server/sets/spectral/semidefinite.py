@@ -51,7 +51,8 @@ class BoundedDiagonalPSD(ExactSet):
         return _are_semidefinite(points, points.diagonal(axis1=1, axis2=2).max(axis=1) <= 1)
 
     def _gauge(self, offsets: Floats) -> Floats:
-        return 2 * np.maximum(top_eigenvalues(-_symmetric(offsets)), offsets.diagonal(axis1=1, axis2=2).max(axis=1))
+        diagonals: Floats = offsets.diagonal(axis1=1, axis2=2).max(axis=1)
+        return 2 * np.maximum(top_eigenvalues(-_symmetric(offsets)), diagonals)
 
     def _cut(self, offset: Floats, sharpness: float) -> Cut:
         values, vectors = _spectrum(-_symmetric(offset), sharpness)

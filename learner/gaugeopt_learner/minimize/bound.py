@@ -4,16 +4,37 @@ import math
 
 import numpy as np
 
-from gaugeopt_learner.geometry import ROUNDING, norm
+from gaugeopt_learner.minimize.enclosure import Ball, enclosure
 from gaugeopt_learner.minimize.search import Search
 from gaugeopt_learner.minimize.subproblems import best_bound
 
+# A bound within this many goals of the best loss is not worth the time that a smaller ball takes to prove.
+_TIGHT = 100
+_NARROWING = 8.0
+_NARROWINGS = 4
+_MOST_DIMENSIONS = 64
 
-def lower_bound(search: Search) -> float:
-    """Return a number that no allowed point's loss is below, in the user's units, or -inf if there is none."""
-    planes, best, outer = search.planes, search.best, search.body.description.outer_radius
-    if not search.convex or not planes.tangents.any() or outer is None:
+
+def lower_bound(search: Search, ball: Ball | None) -> float:
+    """Return a number that no allowed point's loss is below, in the user's units, or -inf if none is known.
+
+    `ball` holds a minimizer. No query is made.
+    """
+    planes, outer = search.planes, search.body.description.outer_radius
+    if not search.convex or not planes.tangents.any():
         return -math.inf
-    heights = planes.surely_near(np.zeros(planes.dim)) - planes["error"] * outer
-    bound = min(best_bound(planes, heights, outer, best.value), best.value) - search.overshoot - search.noise
-    return search.origin + search.unit * bound
+    level = planes.tangents & ~planes["slope"].any(axis=1) & (planes["error"] == 0)
+    bound = float((planes["height"] - planes["slack"])[level].max(initial=-math.inf))
+    if ball := Ball(np.zeros(planes.dim), outer) if outer else ball:
+        bound, radius = max(bound, _within(search, ball)), ball.radius
+        for _ in range(_NARROWINGS if planes.dim <= _MOST_DIMENSIONS else 0):
+            radius /= _NARROWING
+            if search.best.value - bound <= _TIGHT * search.goal or not (ball := enclosure(search, radius)):
+                break
+            bound = max(bound, _within(search, ball))
+    return min(search.origin + search.unit * (bound - search.doubt), search.fun)
+
+
+def _within(search: Search, ball: Ball) -> float:
+    heights = search.planes.surely_near(ball.center) - search.planes["error"] * ball.radius
+    return best_bound(search.planes, heights, ball.radius, search.best.value)

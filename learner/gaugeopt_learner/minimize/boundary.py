@@ -18,7 +18,7 @@ def pull_back(body: Body, target: Floats, leeway: float) -> tuple[Played, float]
 
     An excess below `leeway` is only bounded from above.
     """
-    exact = body.description.has_gauge
+    exact, leeway = body.description.has_gauge, min(max(leeway, MARGIN), 0.1)
     shares = [1 - MARGIN] + [1 - leeway * rung for rung in _RUNGS if leeway * rung > 4 * MARGIN and not exact]
     if played := body.offer(target, shares):
         return played, max(norm(target) / (norm(played.coordinates) or 1.0) - 1, 0.0)

@@ -1,5 +1,6 @@
 """A set that counts its queries, and refuses any batch that would pass a limit."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,11 +17,11 @@ class BudgetSpentError(LimitError):
 class Budgeted:
     """The same set, for at most `limit` queries. The limit may be moved, to keep some back for the end."""
 
-    def __init__(self, allowed: ConvexSet, limit: float) -> None:
+    def __init__(self, allowed: ConvexSet) -> None:
         description = describe(allowed)
         self.shape: Shape = description.shape
         self.center, self.frame = description.center, description.frame
-        self.limit, self.queries, self.batches = limit, 0, 0
+        self.limit, self.queries, self.batches = math.inf, 0, 0
         self._allowed: Any = allowed
 
     def contains(self, points: Any) -> Bools:

@@ -11,7 +11,7 @@ from gaugeopt_learner.minimize.curvature import Curvature
 from gaugeopt_learner.minimize.planes import Plane
 from gaugeopt_learner.minimize.search import Sample, Search
 from gaugeopt_learner.minimize.status import Status, Steps
-from gaugeopt_learner.minimize.subproblems import below_level, dual_bound, level_step, proximal_step
+from gaugeopt_learner.minimize.subproblems import below_level, dual_bound, level_step, likely_heights, proximal_step
 from gaugeopt_protos.arrays import Floats
 
 P = dict(leeway=0.1, acc=1e-2, coarsest=1e-4, skip=0.7, exact=0.25, floor=0.3, patience=4, over=3.0)
@@ -25,23 +25,23 @@ class Bundle:
         self._search, self._planes = search, search.planes
         self._center = search.best
         self._of_loss, self._of_gauge = Curvature(self._planes.dim), Curvature(self._planes.dim)
-        first = search.first_tangent()
-        search.learn(first)
         # The gain that the latest step promised, and what the loss would gain from a set larger by a share of 1.
-        self._promise = norm(first.slope) * search.body.geometry.outer
+        self._promise = 0.0
         self._pressure = 0.0
-        self._depth = 0.0
 
     def steps(self) -> Steps:
         """Iterate until the planes rule out a gain of `tol`, or nothing improves."""
         search, planes = self._search, self._planes
+        if not planes.count:
+            search.learn(first := search.first_tangent())
+            self._promise = norm(first.slope) * search.body.geometry.outer
         record, gap, waited, idle = math.inf, math.inf, 0, 0
         while idle < 100 + 10 * planes.dim:
             resolved = 2 * self._pressure * search.blur
             goal = max(search.goal, resolved)
             factor = self._metric(goal)
             step = proximal_step(planes, self._slacks(), factor, 1e3 * max(self._promise, 1e-3 * goal))
-            heights = planes.likely_at(self._center.at, search.radius) - planes["slope"] @ self._center.at
+            heights = likely_heights(planes, self._center.at, search.radius)
             now = search.best.value - dual_bound(planes, planes["weight"], heights, search.radius)
             gap, waited = (now, 0) if now < gap / 2 else (gap, waited + 1)
             promise, reach = self._center.value - self._model(step), 0.0

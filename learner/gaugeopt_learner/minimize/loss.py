@@ -14,7 +14,7 @@ from gaugeopt_protos.errors import InputError
 _ASKS_FOR_DIFFERENCES = ("2-point", "3-point")
 _COARSE_FLOATS = (np.dtype(np.float32), np.dtype(np.float16))
 # Two calls at one point that differ by this many roundings are not just summing in another order.
-_NOISE = 1e3
+_NOISE = 100
 
 
 class Loss:
@@ -66,11 +66,12 @@ class Loss:
 
     def is_noisy(self, point: Floats) -> bool:
         """Say whether two calls at one point disagree."""
-        measure = self.gradient if self.has_gradient else self.value
-        first, second = np.asarray(measure(point)), np.asarray(measure(point))
-        if not (np.isfinite(first).all() and np.isfinite(second).all()):
-            return False
-        return bool(np.abs(first - second).max() > _NOISE * self.rounding * np.abs(first).max())
+        first, second = ([self.value(point), self.gradient(point) if self.has_gradient else 0.0] for _ in range(2))
+        return any(
+            np.abs(np.subtract(one, other)).max() > _NOISE * self.rounding * np.abs(one).max()
+            for one, other in zip(first, second, strict=True)
+            if np.isfinite(one).all() and np.isfinite(other).all()
+        )
 
     def _as_gradient(self, answer: Any, point: Floats) -> Floats:
         self.gradients += 1

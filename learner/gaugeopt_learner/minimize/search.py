@@ -77,6 +77,11 @@ class Search:
         return max(self.tol * self.range, 4 * self.noise)
 
     @property
+    def doubt(self) -> float:
+        """How far the loss, as computed, may be from a convex one."""
+        return self.overshoot + self.noise
+
+    @property
     def radius(self) -> float:
         """The radius of a ball about the centre that holds the set, or very likely does."""
         return self.body.description.outer_radius or _GUESSED_RADIUS * self.body.geometry.outer

@@ -16,7 +16,6 @@ class Status(Enum):
         "progress stopped before tol was shown to be met; x may still be as good as the oracle's precision allows",
     )
     NOT_CONVEX = 4, "values and gradients fit no convex loss: check jac, and pass stochastic=True if they are noisy"
-    NOISY = 5, "the loss is noisy, so x is the average of the points played and nothing shows that tol is met"
     STOPPED = 99, "the callback raised StopIteration"
 
 

@@ -49,6 +49,17 @@ def below_level(planes: Planes, heights: Floats, radius: float, level: float) ->
     return least_distance(planes["slope"], level * planes["is_tangent"] - heights, radius, planes["weight"] > 0)
 
 
+def likely_heights(planes: Planes, near: Floats, radius: float) -> Floats:
+    """Return the planes' heights at the centre of the set, lowered by the errors that are likely around a point."""
+    return planes.likely_at(near, radius) - planes["slope"] @ near
+
+
+def is_ruled_out(planes: Planes, near: Floats, radius: float, level: float) -> bool:
+    """Say whether the planes, with the errors that are likely around a point, keep the loss above a level."""
+    heights = likely_heights(planes, near, radius)
+    return dual_bound(planes, below_level(planes, heights, radius, level)[1], heights, radius) >= level
+
+
 def best_bound(planes: Planes, heights: Floats, radius: float, ceiling: float) -> float:
     """Return the best `dual_bound`, by Newton's method on the distance to a level. The minimum is below `ceiling`."""
     tangents = planes.tangents

@@ -1,0 +1,86 @@
+"""A certified ball around every allowed point that is as good as the best one.
+
+It stands in for an outer radius that the set does not state, and it shortens the distance over which cuts' errors count.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gaugeopt_learner.geometry import norm
+from gaugeopt_learner.minimize.boundary import cut_at, pull_back
+from gaugeopt_learner.minimize.least_distance import least_distance
+from gaugeopt_learner.minimize.search import Search
+from gaugeopt_protos.arrays import Floats
+
+# The proof solves two subproblems for each dimension.
+MOST_DIMENSIONS = 256
+_WIDENING = 4.0
+_ATTEMPTS = 8
+
+
+class Ball(NamedTuple):
+    """A ball in coordinates."""
+
+    center: Floats
+    radius: float
+
+
+def enclosure(search: Search, radius: float, fence: Callable[[Floats], bool] | None = None) -> Ball | None:
+    """Return a ball of this radius about the best point, if the planes show that no point outside it is as good.
+
+    They have to keep the good points in the ball within a cube well inside it. The good points form a convex set, so
+    then none is outside. `fence` may add planes against a point that is not yet ruled out, and says if it has.
+    """
+    planes, best = search.planes, search.best
+    half_side = 0.9 * radius / math.sqrt(planes.dim)
+    tight = planes["weight"] > 0
+    for axis in np.vstack((np.eye(planes.dim), -np.eye(planes.dim))):
+        while True:
+            level = (best.value + search.doubt) * planes["is_tangent"]
+            rows = np.vstack((planes["slope"], -axis))
+            limits = np.append(level - planes.surely_near(best.at) + radius * planes["error"], -half_side)
+            guess = np.append(tight, np.zeros(len(rows) - len(tight), dtype=np.bool_))
+            step, weights = least_distance(rows, limits, radius, guess)
+            tight = weights[:-1] > 0
+            if weights @ limits + radius * norm(weights @ rows) < 0:
+                break
+            if step is None or fence is None or not fence(best.at + step):
+                return None
+            tight = tight[: planes.count]
+    return Ball(best.at, radius)
+
+
+def fenced(search: Search, queries: int) -> Ball | None:
+    """Return an enclosure, after spending up to about so many queries on planes that close it."""
+    body, planes = search.body, search.planes
+    limit, probes = body.queries + queries, 20 * planes.dim + 50
+    radius = body.geometry.outer / 2
+
+    def fence(target: Floats) -> bool:
+        nonlocal probes
+        if body.queries >= limit or probes <= 0:
+            return False
+        probes -= 1
+        level = search.best.value + search.doubt
+        played, excess = pull_back(body, target, 1e-3 * radius / body.geometry.outer / planes.dim)
+        if tangent := search.tangent(search.visit(played)):
+            search.learn(tangent)
+            lever = target - tangent.anchor
+            above = tangent.height + float(tangent.slope @ lever) - level - 2 * tangent.error * (radius + norm(lever))
+            if above > 2 * tangent.slack + max(-float(tangent.slope @ target), 0.0) * excess / 2:
+                return True
+        if excess <= 4 * search.blur:
+            return False
+        accuracy = excess * body.geometry.outer / (32 * planes.dim * max(radius, body.geometry.outer))
+        cut = cut_at(body, played.coordinates, accuracy, excess / 4, 0.0)
+        search.learn(cut)
+        return float(cut.slope @ (target - cut.anchor)) > 1.5 * cut.error * (radius + norm(cut.anchor - search.best.at))
+
+    for _ in range(_ATTEMPTS):
+        if ball := enclosure(search, radius, fence):
+            return ball
+        radius *= _WIDENING
+    return None

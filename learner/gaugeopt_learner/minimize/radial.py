@@ -1,0 +1,147 @@
+"""For sets too large for a bundle: L-BFGS along the boundary of a rounded copy of the set, made sharper in stages."""
+
+import math
+from collections import deque
+from collections.abc import Generator
+from dataclasses import dataclass
+
+from gaugeopt_learner.geometry import norm
+from gaugeopt_learner.minimize.boundary import cut_at, exact_cut, pull_back
+from gaugeopt_learner.minimize.planes import Plane
+from gaugeopt_learner.minimize.search import Sample, Search
+from gaugeopt_learner.minimize.status import Status, Steps
+from gaugeopt_learner.minimize.subproblems import is_ruled_out
+from gaugeopt_protos.arrays import Floats
+
+R = dict(first=8.0, growth=3.0, window=10, settled=0.003, pairs=20)
+_MOST_ENTRIES = 2**24
+_TRIALS = 30
+_ARMIJO, _WOLFE = 1e-4, 0.9
+
+
+@dataclass(frozen=True)
+class _Stop:
+    """A point of the rounded set. If the loss is `pressed` against its boundary, `gradient` is along that boundary."""
+
+    sample: Sample
+    tangent: Plane
+    cut: Plane | None
+    pressed: bool
+    gradient: Floats
+
+
+class Radial:
+    """On the boundary it minimizes loss(w / gauge(w)), in which the set's corners are rounded (Renegar; Grimmer)."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._sharpness = search, R["first"]
+        depth = min(max(_MOST_ENTRIES // search.planes.dim, 3), int(R["pairs"]))
+        self._pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=depth)
+
+    def steps(self) -> Steps:
+        """Sharpen until the planes rule out a gain of `tol`, or nothing improves."""
+        search = self._search
+        first = search.first_tangent()
+        stop, idle = _Stop(search.best, first, None, False, first.slope), 0
+        while idle < 3:
+            before = search.best.value
+            stop = yield from self._descend(stop)
+            rounding = self._rounding_cost(stop)
+            self._remember(stop)
+            if stop.cut and stop.pressed:
+                self._remember(self._stop_at(stop.sample.at, math.inf, pressed=True))
+            if not search.convex:
+                return Status.NOT_CONVEX
+            if is_ruled_out(search.planes, search.best.at, search.radius, search.best.value - search.goal):
+                return Status.CONVERGED
+            idle = idle + 1 if max(before - search.best.value, rounding) < search.goal / 10 else 0
+            self._sharpness = min(self._sharpness * R["growth"], 1e12)
+            stop = self._stop_at(stop.sample.at, self._sharpness, pressed=stop.pressed) or stop
+            yield
+        return Status.STALLED
+
+    def _descend(self, stop: _Stop) -> Generator[None, None, _Stop]:
+        """Run L-BFGS until it gains little beside what the rounded corners cost."""
+        values = deque([stop.sample.value], maxlen=int(R["window"]) + 1)
+        while following := self._line_search(stop):
+            step, change = following.sample.at - stop.sample.at, following.gradient - stop.gradient
+            if following.pressed != stop.pressed:
+                self._pairs.clear()
+            elif (bend := float(step @ change)) > 1e-10 * norm(step) * norm(change):
+                self._pairs.append((step, change, bend))
+            stop = following
+            values.append(stop.sample.value)
+            yield
+            enough = max(R["settled"] * self._rounding_cost(stop), 1e-6 * self._search.goal)
+            if len(values) == values.maxlen and values[0] - values[-1] <= enough:
+                return stop
+        self._pairs.clear()
+        return stop
+
+    def _line_search(self, stop: _Stop) -> _Stop | None:
+        """Return a point that meets the weak Wolfe conditions, or else any with enough of a decrease."""
+        direction = self._direction(stop.gradient)
+        slope = float(direction @ stop.gradient)
+        if not slope < 0:
+            return None
+        longest = 2 * self._search.body.geometry.outer / norm(direction)
+        low, high, found = 0.0, math.inf, None
+        length = min(1.0, longest) if self._pairs else min(self._search.range / -slope, longest / 2)
+        for _ in range(_TRIALS):
+            trial = self._stop_at(stop.sample.at + length * direction, self._sharpness, pressed=stop.pressed)
+            rise = trial.sample.value - stop.sample.value if trial else math.inf
+            if trial is None or rise >= _ARMIJO * length * slope:
+                high = length
+            elif trial.pressed != stop.pressed or trial.gradient @ direction >= _WOLFE * slope or length >= longest:
+                return trial
+            else:
+                low, found = length, trial
+            if -slope * (high - low) < self._search.noise / 4:
+                break
+            if low:
+                length = (low + high) / 2 if high < math.inf else min(4 * length, longest)
+            else:
+                length *= max(-slope * length / (2 * (rise - slope * length)), 0.1)
+        return found
+
+    def _direction(self, gradient: Floats) -> Floats:
+        direction, shares = -gradient, []
+        for step, change, bend in reversed(self._pairs):
+            shares.append(float(step @ direction) / bend)
+            direction -= shares[-1] * change
+        if self._pairs:
+            _, change, bend = self._pairs[-1]
+            direction *= bend / float(change @ change)
+        for (step, change, bend), share in zip(self._pairs, reversed(shares), strict=True):
+            direction += (share - float(change @ direction) / bend) * step
+        return direction
+
+    def _stop_at(self, target: Floats, sharpness: float, *, pressed: bool) -> _Stop | None:
+        """Evaluate at the target, moved along its ray to the rounded boundary if it is beyond that or `pressed`."""
+        search, body = self._search, self._search.body
+        if body.description.has_cut:
+            cut, gauge = exact_cut(body, target, sharpness)
+            touching = gauge > 1 or (pressed and gauge > 0)
+            played = body.confirm(target / gauge if touching else target)
+        else:
+            played, excess = pull_back(body, target * (2 if pressed else 1), search.blur)
+            touching = excess > 2 * search.blur
+            cut = cut_at(body, played.coordinates, search.tol, 1.0, search.tol) if touching else None
+        sample = search.visit(played)
+        if (tangent := search.tangent(sample)) is None:
+            return None
+        pressure = -float(tangent.slope @ sample.at)
+        if cut is None or not touching or pressure <= 0:
+            return _Stop(sample, tangent, None, False, tangent.slope)
+        return _Stop(sample, tangent, cut, True, tangent.slope + cut.slope * (pressure / float(cut.slope @ sample.at)))
+
+    def _rounding_cost(self, stop: _Stop) -> float:
+        """Return how much lower the loss could be at the real corner than at the rounded one."""
+        if stop.cut is None:
+            return 0.0
+        return -float(stop.tangent.slope @ stop.sample.at) * max(1 / float(stop.cut.slope @ stop.sample.at) - 1, 0.0)
+
+    def _remember(self, stop: _Stop | None) -> None:
+        for plane in (stop.tangent, stop.cut) if stop else ():
+            if plane:
+                self._search.learn(plane)

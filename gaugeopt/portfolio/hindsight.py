@@ -13,7 +13,7 @@ from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import InputError
 from gaugeopt_protos.sets import ConvexSet
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-7
 _SECOND_RUN_ROUNDS = 400
 # Scale-free steps shrink as gradients add up. Gradients that grow at this rate keep the steps from shrinking.
 _EMPHASIS = 1.1
@@ -52,7 +52,7 @@ def best_fixed_by_learner(
             tried.append(checked(learner.ask(), cap))
             learner.tell(_EMPHASIS**step * _loss(tried[-1], relatives)[1])
     best = min(known + tried, key=lambda weights: _loss(weights, relatives)[0])
-    return BestFixed(best, long_only.converged and bool(known) and best.min() >= 0)
+    return BestFixed(best, bool(long_only.converged and known and best.min() >= 0))
 
 
 def _loss(weights: Floats, relatives: Floats) -> tuple[float, Floats]:

@@ -47,21 +47,26 @@ def _tickers_and_fields(table: Table, columns: list[int]) -> dict[int, tuple[str
     names = {at: table.labels[at].name or f"column {at + 1}" for at in columns}
     if any(table.labels[at].ticker for at in columns):
         return {at: (table.labels[at].ticker, words.field(name) or name) for at, name in names.items()}
-    fields = {at: field for at, name in names.items() if (field := words.field(name))}
-    if set(fields.values()) <= set(words.ALSO_TICKERS):
-        others = [name for at, name in names.items() if at not in fields]
-        fields = {at: field for at, field in fields.items() if not _is_ticker(names[at], others)}
+    fields = _bare_fields(names)
     splits = {at: split for at, name in names.items() if at not in fields and (split := words.split_name(name))}
     # "High Yield" is a name. "ALFA High" is a field only if another column is about ALFA too.
     uses = Counter([ticker for ticker, _ in splits.values()] + list(set(names.values())))
-    return {
-        at: ("", fields[at])
-        if at in fields
-        else splits[at]
-        if at in splits and uses[splits[at][0]] > 1
-        else (name, _PLAIN)
-        for at, name in names.items()
-    }
+    return (
+        {at: (name, _PLAIN) for at, name in names.items()}
+        | {at: split for at, split in splits.items() if uses[split[0]] > 1}
+        | {at: ("", field) for at, field in fields.items()}
+    )
+
+
+def _bare_fields(names: dict[int, str]) -> dict[int, str]:
+    """Return the columns whose whole name is a field. Among other assets, Value or LOW is an asset's name."""
+    fields = {at: field for at, name in names.items() if (field := words.field(name))}
+    others = [name for at, name in names.items() if at not in fields]
+    if set(fields.values()) <= set(words.ALSO_TICKERS):
+        return {at: field for at, field in fields.items() if not _is_ticker(names[at], others)}
+    not_prices = {at: field for at, field in fields.items() if field in words.NOT_PRICES}
+    about_one_asset = not others or len(not_prices) > 1 or any("close" in field for field in fields.values())
+    return fields if about_one_asset else not_prices
 
 
 def _is_ticker(name: str, others: list[str]) -> bool:

@@ -5,13 +5,12 @@ import re
 from typing import NamedTuple
 
 from gaugeopt.prices import words
-from gaugeopt.prices.cells import is_missing, is_number, read_number
-from gaugeopt.prices.date_forms import is_date, is_time, spell_out
-from gaugeopt.prices.options import Decimal
+from gaugeopt.prices.cells import is_missing, is_number
+from gaugeopt.prices.date_columns import find_date_columns
+from gaugeopt.prices.date_forms import is_date, is_time
 from gaugeopt.prices.sheet import listed, log, quoted
 from gaugeopt.prices.table import Table
 
-_SAMPLE = 25
 # Fewer prices than this could run 1, 2, 3 by chance.
 _SURELY_ROW_NUMBERS = 10
 
@@ -33,9 +32,10 @@ def find_roles(table: Table) -> Roles:
         log.warning("%s: left out the columns with no values: %s", table.source, listed(empty))
     columns = {at: cells for at, cells in filled.items() if cells}
     names = {at: words.key(str(table.labels[at])) for at in columns}
-    date = _date_columns(table, columns, names)
+    date = find_date_columns(table, columns, names)
     rest = [at for at in columns if at not in date]
-    text = [at for at in rest if not any(map(is_number, columns[at]))]
+    # A field may hold text, as a volume of 1.2M does. It is an error only in a field that is read.
+    text = [at for at in rest if not any(map(is_number, columns[at])) and not words.field(table.labels[at].name)]
     ticker = _ticker_column(table, date, rest, text, names)
     numbers = []
     for at in rest:
@@ -46,47 +46,22 @@ def find_roles(table: Table) -> Roles:
     return Roles(date, ticker, numbers)
 
 
-def _date_columns(table: Table, columns: dict[int, list[str]], names: dict[int, str]) -> list[int]:
-    named = {name: at for at, name in reversed(names.items()) if name in words.DATES}
-    dates = [at for at, cells in columns.items() if 2 * sum(map(is_date, cells[:_SAMPLE])) > len(cells[:_SAMPLE])]
-    if not dates and {"year", "month"} <= named.keys():
-        return [named[part] for part in ("year", "month", "day") if part in named]
-    dates = dates or [
-        at
-        for at, cells in columns.items()
-        if (at in named.values() or not names[at]) and _hides_dates(names[at], cells)
-    ]
-    if not dates:
-        return []
-    best = min(dates, key=lambda at: words.DATES.index(names[at]) if names[at] in named else len(words.DATES))
-    if table.header is None and not is_date(columns[best][0]):
-        table.notice(table.rows[0], best, f"{quoted(columns[best][0])} and the numbers below it were read as dates")
-    return [best, *[at for at, cells in columns.items() if all(map(is_time, cells[:_SAMPLE]))][:1]]
-
-
-def _hides_dates(name: str, cells: list[str]) -> bool:
-    """Say whether a column with a date's name, or with none, holds dates as numbers or in a form that is not known."""
-    if not name:
-        return all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d|1\d{9}(000)?", cell) for cell in cells)
-    number = read_number(cells[0], Decimal.POINT) or read_number(cells[0], Decimal.COMMA)
-    if number:
-        return spell_out(number.value) is not None
-    return "dat" in name and name != "data"
-
-
 def _ticker_column(
     table: Table, date: list[int], rest: list[int], text: list[int], names: dict[int, str]
 ) -> int | None:
+    distinct = {
+        at: len({row.cells[at] for row in table.rows}) for at in rest if at in text or names[at] in words.TICKERS
+    }
     named = sorted((at for at in rest if names[at] in words.TICKERS), key=lambda at: words.TICKERS.index(names[at]))
-    has_fields = any(words.field(table.labels[at].name) not in (None, *words.ALSO_TICKERS) for at in rest)
     moments = {tuple(row.cells[at] for at in date) for row in table.rows}
-    dates_repeat = bool(date) and 3 * len(moments) <= 2 * len(table.rows)
-    candidates = [at for at in named if at in text or table.rows[0].cells[at].isdecimal()]
-    if dates_repeat:
-        candidates += sorted(text, key=lambda at: -len({row.cells[at] for row in table.rows}))
-    one_value = len(set(rest) - set(text)) == 1
-    return (
-        candidates[0] if candidates and (has_fields or dates_repeat or (one_value and candidates[0] in text)) else None
+    if date and 3 * len(moments) <= 2 * len(table.rows):
+        by_variety = sorted(text, key=lambda at: -distinct[at])
+        return next((at for at in named + by_variety if distinct[at] < len(table.rows)), None)
+    # With one row a date, a column of tickers shows by the fields beside it. Stock may also be an asset's name.
+    has_fields = any(words.field(table.labels[at].name) not in (None, *words.ALSO_TICKERS) for at in rest)
+    one_value = len(rest) - len(text) == 1
+    return next(
+        (at for at in named if ((has_fields or one_value) if at in text else has_fields and distinct[at] == 1)), None
     )
 
 

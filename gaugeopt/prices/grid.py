@@ -37,7 +37,7 @@ def read_grid(path: Path, reading: Reading) -> Sheet:
         rows = read_workbook(content, source, reading.sheet)
     else:
         rows = _read_text(decode(content, source, reading.encoding), source)
-    sheet = Sheet(source, [row for row in map(_trimmed, rows) if not _is_blank(row)])
+    sheet = Sheet(source, _unpacked(_tidied(rows), source))
     if not sheet.rows:
         raise InputError(f"{source} is empty")
     return _transposed(sheet) or sheet
@@ -55,7 +55,7 @@ def _read_text(text: str, source: str) -> Iterator[Row]:
     number = 1
     try:
         for cells in reader:
-            if reader.line_num > number and any(re.search(r"\n[^\n]*\d[\t;|,]", cell) for cell in cells):
+            if reader.line_num > number and any(_holds_rows(cell, separator) for cell in cells):
                 raise csv.Error("a quote is not closed, and takes in the rows below it")
             yield Row(number, cells)
             number = reader.line_num + 1
@@ -63,8 +63,13 @@ def _read_text(text: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, row {number}: {error}; check the row's quotes") from error
 
 
+def _holds_rows(cell: str, separator: str) -> bool:
+    lines = (line.split(separator) for line in cell.split("\n")[1:])
+    return any(is_date(cells[0]) or is_number(cells[-1]) or is_number(cells[0]) for cells in lines if len(cells) > 1)
+
+
 def _fit(lines: list[str], separator: str) -> tuple[int, bool]:
-    """Score a separator by the lines that it splits into values, less what it leaves as text on them."""
+    """Score a separator by the lines that it splits into values; those that it leaves no text on count for more."""
     score, splits = 0, False
     for line in lines:
         cells = next(csv.reader([line[:2000].strip("\n")], delimiter=separator, skipinitialspace=True))
@@ -75,9 +80,17 @@ def _fit(lines: list[str], separator: str) -> tuple[int, bool]:
     return score, splits and separator != " "
 
 
-def _trimmed(row: Row) -> Row:
-    row.cells[:] = [_bare(cell) if type(cell) is str else cell for cell in row.cells]
-    return row
+def _tidied(rows: Iterator[Row]) -> list[Row]:
+    trimmed = (Row(number, [_bare(cell) if type(cell) is str else cell for cell in cells]) for number, cells in rows)
+    return [row for row in trimmed if not _is_blank(row)]
+
+
+def _unpacked(rows: list[Row], source: str) -> list[Row]:
+    """A spreadsheet that expects another separator puts each whole line in its first cell, and saves it so."""
+    if not rows or any(any(row.cells[1:]) or is_number(row.cells[0]) or "\n" in row.cells[0] for row in rows):
+        return rows
+    lines = {row.number: row.cells[0] for row in rows}
+    return _tidied(_read_text("\n".join(lines.get(at + 1, "") for at in range(rows[-1].number)), source))
 
 
 def _bare(cell: str) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gaugeopt.prices import words
 from gaugeopt.prices.date_forms import is_date
+from gaugeopt.prices.row_kinds import names_dates
 from gaugeopt.prices.sheet import Row
 
 
@@ -24,8 +25,8 @@ def read_header(block: list[Row], data: list[Row]) -> tuple[Row | None, list[Lab
         fields, tickers = levels
         pairs = itertools.zip_longest(_spread(fields.cells), _spread(tickers.cells, len(fields.cells)), fillvalue="")
         return tickers, _with_index_name([Label(name, ticker) for name, ticker in pairs], block, fields)
-    data_width = max(sum(map(bool, row.cells)) for row in data)
-    rows = [row for row in block if 2 * sum(map(bool, row.cells)) >= data_width]
+    data_width = max(len(row.filled) for row in data)
+    rows = [row for row in block if 2 * len(row.filled) >= data_width]
     if not rows:
         return None, []
     header = max(reversed(rows), key=_merit)
@@ -45,9 +46,7 @@ def _has_row_names(data: list[Row], named: int) -> bool:
 
 
 def _merit(row: Row) -> tuple[bool, bool, bool, int]:
-    filled = [cell for cell in row.cells if cell]
-    names_dates = any(words.key(cell) in words.DATES for cell in filled)
-    return not _is_units(row), len(filled) > 1 and names_dates, not row.cells[0].startswith("# "), len(set(filled))
+    return not _is_units(row), names_dates(row), not row.cells[0].startswith("# "), len(set(row.filled))
 
 
 def _is_units(row: Row) -> bool:
@@ -56,14 +55,22 @@ def _is_units(row: Row) -> bool:
 
 
 def _two_levels(block: list[Row]) -> tuple[Row, Row] | None:
-    levels = [row for row in block if not _is_units(row) and not row.cells[0].startswith("# ")][-2:]
-    for fields, tickers in itertools.permutations(levels, 2):
-        names = [cell for cell in fields.cells[1:] if cell]
-        one_group = len(names) == 1 and len(set(tickers.cells[1:])) > 1 and words.key(fields.cells[0]) != "price"
-        names_its_columns = any(words.key(cell) in words.TICKERS for cell in fields.cells)
-        if 2 * sum(bool(words.field(name)) for name in names) > len(names) and not (one_group or names_its_columns):
-            return fields, tickers
-    return None
+    """Return the row of fields and the row of tickers, if the header has both."""
+    levels = [row for row in block if not _is_units(row) and not row.cells[0].startswith("# ")]
+    fields = next((row for row in reversed(levels) if _names_fields(row)), None)
+    tickers = next((row for row in reversed(levels) if not _names_fields(row)), None)
+    if fields is None or tickers is None or fields not in levels[-2:]:
+        return None
+    # A lone "Close" over several names is a heading, unless pandas has named the level.
+    is_heading = sum(map(bool, fields.cells[1:])) == 1 and len(set(tickers.cells[1:])) > 1
+    return None if is_heading and words.key(fields.cells[0]) != "price" else (fields, tickers)
+
+
+def _names_fields(row: Row) -> bool:
+    if any(words.key(cell) in words.TICKERS for cell in row.cells):
+        return False
+    fields = [words.field(cell) for cell in row.cells[1:] if cell]
+    return 2 * sum(map(bool, fields)) > len(fields) and not set(fields) <= {None, *words.ALSO_TICKERS}
 
 
 def _spread(cells: list[str], width: int = 0) -> list[str]:

@@ -1,5 +1,6 @@
 """From numbers to price relatives: gaps are filled, and whatever looks wrong is refused or noticed."""
 
+import itertools
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -49,6 +50,8 @@ def build_history(table: Table, panel: Panel, reading: Reading) -> History:
     relatives = np.nan_to_num(_ratios(numbers) if first_round else numbers, nan=1.0, posinf=np.inf)
     _check_jumps(table, panel, relatives)
     _notice_other_kind(table, numbers, relatives[first_round:], reading.values)
+    if first_round:
+        _notice_one_asset(table, list(panel.series), numbers)
     return History(list(panel.series), relatives[first_round:], panel.dates and panel.dates[first_round:])
 
 
@@ -104,3 +107,17 @@ def _notice_other_kind(table: Table, numbers: Floats, relatives: Floats, values:
     # Prices wander, while relatives stay nearer to 1 than to each other.
     elif len(relatives) > 2 and np.nanmean(np.abs(np.log(numbers))) < np.abs(np.log(relatives)).mean() < 0.3:
         log.warning("%s: these prices look like price relatives; if they are, pass --values relatives", table.source)
+
+
+def _notice_one_asset(table: Table, names: list[str], prices: Floats) -> None:
+    """In any language, a high and a low stay close together, with an open and a close that swap places between them."""
+    if not 4 <= len(names) <= 8 or len(prices) < 4:
+        return
+    for high, low in itertools.permutations(range(len(names)), 2):
+        top, bottom = prices[:, [high]], prices[:, [low]]
+        between = np.flatnonzero(((bottom <= prices) & (prices <= top) & (top / 1.5 < bottom)).all(axis=0))
+        inner = prices[:, np.setdiff1d(between, [high, low])]
+        if inner.shape[1] > 1 and len(set(inner[:, 0] < inner[:, 1])) > 1:
+            remark = "look like one asset's open, high, low and close; if they are, give them those names"
+            log.warning("%s: warning: %s %s", table.source, listed(names[at] for at in between), remark)
+            return

@@ -8,13 +8,18 @@ from gaugeopt.prices.cells import CURRENCY
 from gaugeopt.prices.options import Values
 
 
+def key(name: str) -> str:
+    """Return a name's letters and digits alone, in lower case and with no accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))
+
+
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
+    return tuple(map(key, text.split()))
 
 
 DATES = _words(
     "date dates datetime timestamp tradedate tradingdate tradingday pricedate asofdate asof observationdate opentime"
-    " datum fecha data dato tag jour day time period month week quarter year"
+    " datum fecha data dato tag jour 日付 日期 дата day time unix unixtime epoch period month week quarter year"
 )
 TICKERS = _words(
     "ticker tickers symbol symbols tic ric isin wkn cusip permno secid code asset security instrument stock fund name"
@@ -27,16 +32,18 @@ _CLOSES = _words(
     "adjclose adjustedclose adjclosed closeadj closeadjusted adjustedclosingprice adjcloseprice adjustedprice"
     " adjprice adjusted close closeprice closingprice closing closelast schlusskurs schluss cloture cierre chiusura"
     " fechamento slotkoers last lastprice pxlast dernier ultimo zuletzt nav price prc kurs cours precio prezzo preco"
-    " koers value"
+    " koers zamkniecie закрытие 調整後終値 終値 收盘 收盘价 mid value"
 )
 _RETURNS = _words("return returns ret dailyreturn pctchange relative relatives pricerelative")
-_NOT_PRICES = _words(
+NOT_PRICES = _words(
     "open high low volume vol adjopen adjhigh adjlow adjvolume openprice highprice lowprice pxopen pxhigh pxlow"
     " pxvolume prevclose previousclose dividend dividends dividendamount stocksplits splits splitcoefficient"
     " capitalgains openint openinterest change changepercent vwap turnover trades marketcap total"
     " eroffnung erster hoch tief volumen umsatz ouverture plushaut plusbas apertura maximo minimo"
+    " abertura maxima minima massimo hoog laag otwarcie najwyzszy najnizszy wolumen открытие максимум минимум объем"
+    " 始値 高値 安値 出来高 开盘 开盘价 最高 最高价 最低 最低价 成交量 bid ask"
 )
-_FIELDS = frozenset(_CLOSES + _RETURNS + _NOT_PRICES)
+_FIELDS = frozenset(_CLOSES + _RETURNS + NOT_PRICES)
 # Opendoor, Lowe's and TotalEnergies go by these.
 ALSO_TICKERS = _words("open low total")
 SUMMARIES = _words("total totals grandtotal sum summe gesamt average avg mean median min max count std stdev")
@@ -44,11 +51,6 @@ SUMMARIES = _words("total totals grandtotal sum summe gesamt average avg mean me
 _UNIT = re.compile(rf"[(\[]?(?:in )?(?:{CURRENCY}|%)[)\]]?|[(\[].*[)\]]")
 _SEPARATORS = " _.:-|/,()[]'\""
 _LONGEST_FIELD = 30
-
-
-def key(name: str) -> str:
-    """Return a name's letters and digits alone, in lower case and with no accents."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))
 
 
 def is_unit(name: str) -> bool:

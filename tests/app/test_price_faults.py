@@ -67,6 +67,12 @@ REFUSED = [
     (LONG.replace("BRAVO,45.20", ",45.20"), "row 10, column 2 (ticker): the ticker is missing"),
     (LONG.replace("44.10", "n.v."), "row 11, column 3 (close): 'n.v.' is not a number"),
     ("ticker,close\nA,1.5\nA,2.5\nB,3.5\nB,4.5\n", "needs a column of dates too"),
+    (
+        "Date,A,Date,B\n2024-01-08,1.5,2024-01-09,2\n2024-01-09,3,2024-01-10,4\n",
+        "row 2, column 3 (Date): '2024-01-09' differs",
+    ),
+    ("A,B\n1.5,2\n3,2\n\nC,D,E\n1,2,3\n4,5,6\n", "row 2: there are numbers above what looks like a header in row 5"),
+    ("Date,A,Note\n2024-01-08,1.5,x\n2024-01-08,3,y\n2024-01-09,3,z\n", "is a duplicate of row 2's"),
     ("", "is empty"),
     ("Date,A,B\n", "has no rows of numbers"),
     ("Date,A,B\n2024-01-08,1,2\n", "only one row of prices"),
@@ -89,6 +95,10 @@ NOTICED = [
     ("Datum;A\n01.01.2024;1\n01.02.2024;2\n", "row 3, column 1 (Datum): '01.02.2024' could be 01 February 2024 or"),
     ("A,B\n1.01,0.99\n0.98,1.02\n1.02,0.99\n0.99,1.01\n", "look like price relatives"),
     ("A,B,C\n1.5,,2\n2.5,,3\n", "left out the columns with no values: 'B'"),
+    (
+        "o,h,l,c\n10,12,9,11\n11,12,9,10\n10,11,9,11\n11,13,10,12\n",
+        "'o', 'h', 'l', 'c' look like one asset's open, high",
+    ),
     ("Q,A\n1,1.5\n2,2.5\n3,2\n", "row 2, column 1 (Q): this column was taken for an asset"),
 ]
 

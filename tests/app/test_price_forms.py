@@ -70,6 +70,11 @@ DATED = {
     "whole numbers with thousands points": table(number=lambda cell: european(100 * float(cell))[:-3], separator=";"),
     "exponents": table(number=lambda cell: f"{float(cell):.6E}"),
     "cells guarded as formulas": table(number=lambda cell: f'="{cell}"'),
+    "each line in one cell": "".join(f'"{line}"\n' for line in PLAIN.splitlines()),
+    "a disclaimer of two lines": PLAIN + '\n"As of 01/19/2024, prices are delayed.\nSee page 2, or call us."\n',
+    "Bloomberg": ",ALFA,BRAVO,CHARLIE\n,Last Price,Last Price,Last Price\n" + table(header=["Dates", *["PX_LAST"] * 3]),
+    "serials with no name": table(date=lambda day: str(day.toordinal() - 693594), header=["", *ASSETS]),
+    "Unix times beside the dates": FRAME.assign(unix=range(1704672000, 1704672008)).to_csv(),
     "R's header with no cell for the dates": table(header=ASSETS),
     "pandas: unnamed dates": FRAME.rename_axis(None).to_csv(),
     "pandas: row numbers": FRAME.reset_index().to_csv(),
@@ -184,11 +189,13 @@ def test_with_no_header_no_row_is_lost(read, caplog, dated, separator):
         "Date,Open,High,Low,Close,Adj Close,Volume",
         "timestamp,1. open,2. high,3. low,4. close,5. adjusted close,6. volume",
         "Date,OPEN,HIGH,LOW,Trades,Close/Last,SMA 20",
+        "日付,始値,高値,安値,終値,調整後終値,出来高",
         "Datum,Eröffnung,Hoch,Tief,Umsatz,Schlusskurs (EUR),Stücke",
     ],
 )
 def test_one_ticker_with_its_fields_is_one_asset(read, header):
-    history = read(header + "\n" + "".join(f"{row[0]},1,2,3,4,{row[1]},5\n" for row in ROWS))
+    volume = "1.2M" if header.endswith("Volume") else 5
+    history = read(header + "\n" + "".join(f"{row[0]},1,2,3,4,{row[1]},{volume}\n" for row in ROWS))
     assert history.assets == ["prices"]
     np.testing.assert_allclose(history.relatives, RELATIVES[:, :1])
 
@@ -202,6 +209,9 @@ def test_one_ticker_with_its_fields_is_one_asset(read, header):
         ["USD", "EUR", "GBP"],
         ["High Yield", "Low Vol", "T. Rowe Price"],
         ["A", "a", "Index"],
+        ["Value", "Growth", "NAV"],
+        ["Stock", "Fund", "#AAPL"],
+        ["Mar 24", "Jun 24", "Sep 24"],
         ["=1+1", "[red]x[/red]", "$a_b$"],
         ['Smith, "Sons"; Co', "トヨタ", "two\nlines"],
     ],
@@ -212,6 +222,13 @@ def test_odd_names_are_assets_under_their_own_names(read, names):
         history = read(content)
         assert history.assets == names
         np.testing.assert_allclose(history.relatives, RELATIVES)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame(PRICES), FRAME.set_axis([7203, 6758, 9984], axis=1).rename_axis(None)])
+def test_columns_that_pandas_names_by_numbers(read, frame):
+    history = read(frame.to_csv())
+    assert history.assets == [str(name) for name in frame.columns]
+    np.testing.assert_allclose(history.relatives, RELATIVES)
 
 
 def test_names_in_another_code_page(read):

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import gaugeopt as go
+from gaugeopt_learner.methods.auto.memory import Memory, capacity
+from gaugeopt_learner.options import Options
+from gaugeopt_learner.run import Run
+from support.shapes import box, ellipsoid, opponent, play
+
+
+def projected_descent(half_widths, gradients, scale):
+    x, squares, points = np.zeros(len(half_widths)), 0.0, []
+    for g in gradients:
+        points.append(x)
+        squares += g @ g
+        x = np.clip(x - scale * np.sqrt(2 * half_widths @ half_widths / squares) * g, -half_widths, half_widths)
+    return np.array(points)
+
+
+def test_a_box_costs_a_cut_a_facet_and_no_more_regret_than_exact_projection():
+    widths = np.linspace(1, 2, 12)
+    shape = box(widths)
+    learner = go.Learner(shape.as_set())
+    points, gradients = play(learner, opponent("random", 12, 1500), 1500)
+    tuned = min(shape.regret(projected_descent(widths, gradients, scale), gradients) for scale in (1, 0.25))
+    assert shape.regret(points, gradients) <= 1.2 * tuned
+    assert learner.stats.cuts <= 24
+    assert learner.stats.cut_reuses >= 1400
+    assert learner.stats.queries <= 6 * 1500
+
+
+def test_the_stats_count_what_the_oracle_saw():
+    shape, batches = ellipsoid([0.3, 1, 1]), []
+    learner = go.Learner(shape.as_set(lambda x: (batches.append(len(x)), shape.contains(x))[1], inner_radius=None))
+    play(learner, opponent("random", 3, 50), 50)
+    assert (learner.stats.rounds, learner.stats.queries, learner.stats.batches) == (50, sum(batches), len(batches))
+
+
+def test_the_state_stays_bounded_while_the_point_circles_a_curved_set():
+    run, sizes = Run.begin(ellipsoid([0.5, 1]).as_set(), Options()), []
+    for t in range(600):
+        run = run.asked().told([np.cos(t / 20), np.sin(t / 20)])
+        sizes.append(len(run.snapshot()["method.landing.memory.weights"]))
+    assert run.stats.cuts > capacity(2) == max(sizes)
+
+
+def test_merging_cuts_keeps_their_push_and_cuts_off_nothing():
+    rng, dim = np.random.default_rng(0), 2**19
+    memory = Memory.empty(dim)
+    for _ in range(capacity(dim) + 2):
+        normal = rng.normal(size=dim)
+        memory = memory.adding(normal / np.linalg.norm(normal), 1, 100)
+    memory = memory.projecting(np.arange(2.0, 8) @ memory.cuts.normals)
+    merged = memory.tidied(2)
+    assert len(merged.weights) == capacity(dim) < np.count_nonzero(memory.weights)
+    assert np.allclose(merged.push(), memory.push())
+    assert merged.push_offset() == pytest.approx(memory.push_offset())
+    assert (merged.cuts.offsets >= 1 - 1e-12).all()
+
+
+def test_cuts_expire_so_limits_that_were_loosened_come_into_use():
+    limit = [0.5]
+    learner = go.Learner(go.sets.BlackBox(lambda x: abs(x[0]) <= limit[0], [0.0], 0.5, 1.0))
+    play(learner, lambda t, x: [-1.0], 5)
+    limit[0] = 1.0
+    points, _ = play(learner, lambda t, x: [-1.0], 4300)
+    assert points[100, 0] <= 0.5
+    assert points[-1, 0] > 0.99
+
+
+def test_a_large_matrix_set_makes_headway_on_a_few_exact_cuts():
+    allowed, slope = go.sets.TraceNormBall(30, 40), np.random.default_rng(0).normal(size=(30, 40))
+    points, _ = play(go.Learner(allowed), lambda t, x: slope, 60)
+    assert (points[-1] * slope).sum() <= -0.8 * np.linalg.norm(slope, 2)

@@ -1,0 +1,114 @@
+"""Sets with no radii, and sets that are not what they claim."""
+
+import numpy as np
+import pytest
+
+import gaugeopt as go
+from gaugeopt_learner.options import METHODS, Options
+from gaugeopt_learner.run import Run
+from support.shapes import SHAPES, box, opponent, play
+
+BlackBox = go.sets.BlackBox
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_a_probed_inner_radius_is_true_and_not_wasteful(shape):
+    found = Run.begin(shape.as_set(inner_radius=None), Options()).snapshot()["geometry.inner"]
+    assert 0.8 * shape.inner / np.sqrt(shape.dim) <= found <= shape.inner
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_outer_radius_grows_to_a_far_corner_that_no_axis_shows(method):
+    def needle(x):
+        return abs(x[0] - x[1]) < 1 and abs(x[0] + x[1]) < 20
+
+    points, _ = play(go.Learner(BlackBox(needle, [0, 0]), method), lambda t, x: [-1.0, -1.0], 300)
+    assert all(map(needle, points))
+    assert points[-1].sum() > 18
+
+
+@pytest.mark.parametrize(("center", "unit"), [(0, 1e-12), (0, 1e12), (1e6, 1), (-5, 1e-4), (0, [1e-6, 1, 1e7])])
+def test_any_centre_and_units_work_with_no_radii(center, unit):
+    unit = np.broadcast_to(unit, 3)
+    allowed = BlackBox(lambda x: np.linalg.norm((x - center) / unit) < 1, np.full(3, center) + 0.2 * unit)
+    points, _ = play(go.Learner(allowed), lambda t, x: np.array([2.0, -1, 2]) / unit, 200)
+    assert (points[-1] - center) / unit == pytest.approx([-2 / 3, 1 / 3, -2 / 3], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("test", "center", "message"),
+    [
+        (lambda x: False, [0, 0], "rejects the centre"),
+        (lambda x: (x >= 0).all() and x.sum() <= 1, [0, 0.5], "on its boundary"),
+        (lambda x: (x >= -1e-9).all() and x.sum() <= 1, [0, 0.5], "on its boundary"),
+        (lambda x: x @ x <= 1, [0.6, 0.8], "on its boundary"),
+        (lambda x: x @ x <= 1 and x[1] == 0, [0, 0], "equalities"),
+        (lambda x: (x >= 0).all() and x.sum() == 1, [0.5, 0.5], "equalities"),
+        (lambda x: (x >= 0).all() and abs(x.sum() - 1) < 1e-9, [0.25] * 4, "equalities"),
+        (lambda x: x[0] <= 1, [0, 0], "unbounded"),
+        (lambda x: True, [0, 0], "unbounded"),
+    ],
+)
+def test_a_bad_centre_or_a_flat_or_unbounded_set_is_named_at_once(test, center, message):
+    with pytest.raises(go.SetError, match=message):
+        go.Learner(BlackBox(test, center))
+
+
+def test_a_flat_set_around_zero_is_named_at_once_despite_its_slack():
+    with pytest.raises(go.SetError, match="equalities"):
+        go.Learner(BlackBox(lambda x: abs(x).max() <= 1 and abs(x.sum()) <= 1e-9, np.zeros(4)))
+
+
+@pytest.mark.parametrize("method", ["auto", "ftrl"])
+@pytest.mark.parametrize(
+    ("test", "radii", "message"),
+    [
+        (lambda x: abs(x[0] - x[1]) <= 1, (None, None), "unbounded"),
+        (lambda x: abs(x).max() <= 1, (1.3, 2), "inner_radius"),
+        (lambda x: abs(x).max() <= 1, (3, None), "inner_radius"),
+        (lambda x: abs(x).max() <= 1, (None, 0.5), "outer_radius"),
+        (lambda x: abs(x).min() <= 0.05 and abs(x).max() <= 1, (None, None), "not convex"),
+    ],
+)
+def test_what_shows_only_in_play_is_named_then_and_nothing_outside_is_played(method, test, radii, message):
+    with pytest.raises(go.SetError, match=message):
+        learner = go.Learner(BlackBox(test, [0, 0], *radii), method)
+        for _ in range(2000):
+            assert test(learner.ask())
+            learner.tell([-1.0, -0.9])
+
+
+def test_an_oracle_that_answers_at_random_gets_an_error_or_its_own_yes():
+    rng, accepted = np.random.default_rng(0), set()
+
+    def coin(x):
+        verdict = bool(x @ x < 0.01 or (x @ x < 1 and rng.random() < 0.5))
+        accepted.update([x.tobytes()] * verdict)
+        return verdict
+
+    with pytest.raises(go.SetError, match="noisy"):
+        learner = go.Learner(BlackBox(coin, [0, 0, 0], 0.1, 1))
+        for _ in range(500):
+            assert learner.ask().tobytes() in accepted
+            learner.tell([1.0, 2, 3])
+
+
+def test_a_tolerance_near_the_size_of_the_set_is_refused():
+    with pytest.raises(go.SetError, match="tolerance"):
+        go.Learner(box([1, 1]).as_set(tolerance=0.5))
+
+
+@pytest.mark.parametrize("method", ["auto", "ftrl"])
+def test_limits_that_tighten_replace_the_pending_point_and_are_probed_again(method):
+    limit = [1.0]
+    run = Run.begin(BlackBox(lambda x: abs(x).max() <= limit[0], [0, 0, 0]), Options(method))
+    gradient_at = opponent("switching", 3, 300)
+    for t in range(40):
+        run = run.asked().told(gradient_at(t, None))
+    run = run.asked()
+    assert run.rechecked() is run
+    limit[0] = 0.2
+    run = run.rechecked()
+    for t in range(40):
+        assert 0.15 < abs(run.point).max() <= 0.2
+        run = run.told(gradient_at(t, None)).asked()

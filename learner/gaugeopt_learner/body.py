@@ -127,7 +127,8 @@ class Body:
             " inner_radius or leave it out. If the set is flat, pass its equalities"
         )
 
-    def _check_accepted(self, length: float) -> None:
+    def check_accepted(self, length: float) -> None:
+        """Hold a stated outer radius to the sight of an accepted point this far from the centre."""
         outer = self.description.outer_radius
         if outer is not None and length > outer and length > outer * (1 + _RADIUS_SLACK + self.blur(length)):
             raise SetError(
@@ -145,7 +146,7 @@ class Body:
             if True in verdicts:
                 index = verdicts.index(True)
                 played = Played(points[index, ...], shares[first + index] * coordinates)
-                self._check_accepted(norm(played.coordinates))
+                self.check_accepted(norm(played.coordinates))
                 return first + index, played
         return None
 

@@ -7,15 +7,19 @@ import numpy as np
 
 from gaugeopt_learner.body import Body
 from gaugeopt_learner.geometry import ROUNDING, Geometry, grain_of, norm
+from gaugeopt_learner.slivers import is_sliver
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import SetError
+from gaugeopt_protos.sets import Description
 
 _FARTHEST, _NEAREST = 2.0**100, 2.0**-100
 _HALVINGS = 4
 # Tests often allow 1e-9 or so of slack, which leaves a sliver around a flat set and beyond a boundary.
 _SLIVER = 2e-8
+_WIDEST_SLACK = 1e-5
 _UNEVEN_AXES = 100.0
-_WIDEST_KAPPA = 1e8
+# Estimated cuts cannot follow a set much farther than this.
+_WIDEST_KAPPA = 1e6
 
 _FLAT = (
     "the set is flat, or the centre is on its boundary: {}. If every point satisfies some A x = b, pass"
@@ -26,29 +30,28 @@ _FLAT = (
 def measure(body: Body, *, rescale: bool) -> Geometry:
     """Return the set's geometry, probing if a radius is missing. `rescale` lets axes in unlike units be evened out."""
     description, scales = body.description, body.geometry.scales
-    inner, outer, tolerance = description.inner_radius, description.outer_radius, description.tolerance
+    inner, outer = description.inner_radius, description.outer_radius
     if not len(scales):
         return body.geometry
-    if inner is None or outer is None:
-        reaches = _axis_reaches(body)
-        nearest, farthest = reaches.min(axis=0), reaches.max(axis=0)
-        if inner is None:
-            _check_room(nearest, farthest)
-            if rescale and outer is None and not tolerance and farthest.max() > _UNEVEN_AXES * farthest.min():
-                scales, nearest, farthest = scales * farthest, nearest / farthest, np.ones(len(scales))
-            # The accepted points span a cross-polytope, and this is the ball inside it.
-            inner = 1 / norm(1 / nearest) - tolerance
-            if inner * ROUNDING < _SLIVER * grain_of(description, scales):
-                raise SetError(_FLAT.format("the oracle accepts only the tiniest steps from the centre"))
-        else:
-            body.check_rejected(float(nearest.min()) * (1 + 2.0 ** (2 - _HALVINGS)))
-        outer = outer or 2 * max(float(farthest.max()), inner)
-    if tolerance > inner / 4:
-        raise SetError(
-            f"a tolerance of {tolerance:g} is too large for a set whose inner radius is about {max(inner, 0):.3g};"
-            " it can be a quarter of that at most. Pass a center deeper inside, or use a finer oracle"
-        )
-    return Geometry(inner, max(outer, inner), scales, grain_of(description, scales))
+    if inner is not None and outer is not None:
+        return _geometry(description, inner, outer, scales)
+    reaches = _axis_reaches(body)
+    nearest, farthest = reaches.min(axis=0), reaches.max(axis=0)
+    body.check_accepted(float(farthest.max()))
+    if inner is not None:
+        body.geometry = _geometry(description, inner, 2 * max(float(farthest.max()), inner), scales)
+        body.check_rejected(float(nearest.min()) * (1 + 2.0 ** (2 - _HALVINGS)))
+        return body.geometry
+    _check_room(nearest, farthest)
+    narrow = rescale and farthest.min() <= _WIDEST_SLACK
+    if rescale and outer is None and not description.tolerance and farthest.max() > _UNEVEN_AXES * farthest.min():
+        scales, nearest, farthest = scales * farthest, nearest / farthest, np.ones(len(scales))
+    # The accepted points span a cross-polytope, and this is the ball inside it.
+    inner = (1 - ROUNDING) / norm(1 / nearest) - description.tolerance
+    body.geometry = geometry = _geometry(description, inner, outer or 2 * float(farthest.max()), scales)
+    if inner * ROUNDING < _SLIVER * geometry.grain or (narrow and is_sliver(body, float(farthest.min()))):
+        raise SetError(_FLAT.format("the oracle accepts only the tiniest steps from the centre along some axes"))
+    return geometry
 
 
 def explored(body: Body, length: float) -> Geometry:
@@ -59,9 +62,19 @@ def explored(body: Body, length: float) -> Geometry:
     if length > _WIDEST_KAPPA * geometry.inner:
         raise SetError(
             f"the set seems unbounded, or flat: it reaches {length / geometry.inner:.0e} times farther in one direction"
-            " than in another. Bound it in the test, or pass the equalities that hold on it"
+            " than in another. Bound it in the test, pass the equalities that hold on it, or pass both radii"
         )
     return replace(geometry, outer=2 * length)
+
+
+def _geometry(description: Description, inner: float, outer: float, scales: Floats) -> Geometry:
+    if description.tolerance > inner / 4:
+        raise SetError(
+            f"a tolerance of {description.tolerance:g} is too large for a set whose inner radius is about"
+            f" {max(inner, 0):.3g}; it can be a quarter of that at most. Pass a center deeper inside, or use a finer"
+            " oracle"
+        )
+    return Geometry(inner, max(outer, inner), scales, grain_of(description, scales))
 
 
 def _axis_reaches(body: Body) -> Floats:

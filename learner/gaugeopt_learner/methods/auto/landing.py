@@ -13,14 +13,19 @@ from gaugeopt_protos.arrays import Floats
 # A cut found in round t is made accurate enough for round _LIFETIME * (t + _HEAD_START), and is forgotten then.
 _LIFETIME, _HEAD_START = 16, 256
 _EXACT_CUTS_A_ROUND, _THOROUGH_CUTS_A_ROUND = 8, 64
+_ROOM_TO_GROW = 4
 
 
 class Landing(NamedTuple):
-    """The cuts, the latest projection onto them, and the share short of it at which to try first."""
+    """The cuts, the latest projection onto them, and the share short of it at which to try first.
+
+    The cuts were made accurate within `span` of the centre.
+    """
 
     memory: Memory
     projection: Floats
     shortfall: float
+    span: float
 
 
 def land(
@@ -31,6 +36,9 @@ def land(
     It falls shorter if the round's allowance of new cuts runs out first. A `thorough` round has a larger one.
     """
     memory, exact, outer = last.memory, body.description.has_cut, body.description.outer_radius
+    span = last.span
+    if body.geometry.outer > span:
+        memory, span = Memory.empty(len(target)), outer or _ROOM_TO_GROW * body.geometry.outer
     allowance = _THOROUGH_CUTS_A_ROUND if thorough else _EXACT_CUTS_A_ROUND if exact else P["cuts"]
     allowance = tangents = max(1, min(allowance, capacity(len(target)) // 4))
     expiry, fetched = _LIFETIME * (round_number + _HEAD_START), 0
@@ -47,11 +55,11 @@ def land(
             shortfalls = [MARGIN] if exact else _ladder(last.shortfall, max(delta, min(8 * body.blur(length), 0.5)))
             if found := body.try_shares(projection, [1 - shortfall for shortfall in shortfalls]):
                 body.cut_reuses += not fetched and bool(memory.push_offset())
-                return Landing(memory, projection, max(shortfalls[found[0]] * P["fade"], MARGIN)), found[1]
+                return Landing(memory, projection, max(shortfalls[found[0]] * P["fade"], MARGIN), span), found[1]
         if exact:
             gauge, normal, _ = body.exact_cut(projection)
             if gauge <= 1 + MARGIN:
-                return Landing(memory, projection, delta if fetched else MARGIN), body.confirm(projection)
+                return Landing(memory, projection, delta if fetched else MARGIN, span), body.confirm(projection)
             body.check_rejected(length / gauge)
             body.cuts += 1
             memory, boundary, close = (
@@ -60,13 +68,13 @@ def land(
                 gauge <= 1 + delta,
             )
         else:
-            estimate = estimate_cut(body, projection, P["acc"] / math.sqrt(expiry), body.geometry.outer)
+            estimate = estimate_cut(body, projection, P["acc"] / math.sqrt(expiry), span)
             doubted_until = round_number + round_number // 8 + 8
             memory = memory.adding(estimate.normal, round_number, expiry if estimate.clean else doubted_until)
             boundary, close = estimate.anchor, False
         fetched += 1
         if close or fetched == allowance:
-            return Landing(memory, projection, delta), body.confirm(boundary)
+            return Landing(memory, projection, delta, span), body.confirm(boundary)
 
 
 def _ladder(shortfall: float, delta: float) -> list[float]:

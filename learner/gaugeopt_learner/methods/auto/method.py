@@ -50,7 +50,7 @@ class Auto:
     def init(self, start: Floats, geometry: Geometry) -> AutoState:
         return AutoState(
             Step(start, start, 1.0, 0.25, False),
-            Landing(Memory.empty(len(start)), start, MARGIN),
+            Landing(Memory.empty(len(start)), start, MARGIN, 0.0),
             Pace(0, 0.0, 0.0, start, 0.0, 0.0),
             Ledger(0.0, np.zeros(len(start))),
         )
@@ -61,7 +61,7 @@ class Auto:
         return AutoState(step, landing, state.pace, state.ledger), played
 
     def update(self, state: AutoState, body: Body, round_number: int, played: Floats, gradient: Floats) -> AutoState:
-        step, (memory, projection, shortfall), pace, ledger = state
+        step, (memory, projection, shortfall, span), pace, ledger = state
         outer, square, loss = body.geometry.outer, float(gradient @ gradient), float(gradient @ played)
         if not pace.squares + square:
             return state
@@ -84,7 +84,7 @@ class Auto:
         target = origin - size * gradient + (size * leaning) * push
         return AutoState(
             Step(origin, target, size, pace.delta(stride * noise), guarded),
-            Landing(tidy, origin, shortfall),
+            Landing(tidy, origin, shortfall, span),
             pace,
             Ledger(balance - leaning * push_offset, residual),
         )

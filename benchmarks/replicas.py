@@ -20,7 +20,7 @@ from streams import server_process
 
 WAIT, ESTIMATES, REPLICAS = 0.002, 4, (1, 2, 4)
 # Dimension, callers at once, and whether the oracle searches rays itself.
-CASES = [(30, 4, True), (30, 4, False), (100, 1, True), (30, 1, True), (30, 1, False)]
+CASES = [(30, 8, True), (30, 8, False), (100, 1, True), (30, 1, True), (30, 1, False)]
 
 
 def serve_slow_ball(pipe, dim, search):
@@ -47,7 +47,7 @@ def estimates_a_second(addresses, callers):
     with go.RemoteSet(addresses, levels=1) as remote, ThreadPoolExecutor(callers) as pool:
         remote.contains(np.zeros((8, remote.center.size)))
         start = time.perf_counter()
-        done = list(pool.map(partial(estimate, remote), range(ESTIMATES * callers)))
+        done = list(pool.map(partial(estimate, remote), range(max(ESTIMATES, 2 * callers))))
         return len(done) / (time.perf_counter() - start)
 
 

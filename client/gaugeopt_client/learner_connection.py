@@ -14,8 +14,8 @@ from gaugeopt_protos.v1.learner_pb2_grpc import LearnerServiceStub
 from gaugeopt_protos.wire.addresses import parse_address
 from gaugeopt_protos.wire.channels import open_channel
 from gaugeopt_protos.wire.security import Security, as_security, call_metadata
-from gaugeopt_protos.wire.statuses import decode_error, error_from_rpc, is_lost
-from gaugeopt_protos.wire.streams import LostError, Stream
+from gaugeopt_protos.wire.statuses import decode_error, error_from_rpc
+from gaugeopt_protos.wire.streams import Stream
 
 Reply = TypeVar("Reply")
 
@@ -25,7 +25,7 @@ _jitter = random.SystemRandom()
 
 
 class LearnerConnection:
-    """A call takes at most `timeout` seconds. If it loses the service, it keeps trying for `retry_for` of them."""
+    """A call takes at most `timeout` seconds, and waits `retry_for` for the service, its oracle or its store."""
 
     def __init__(self, address: str, security: Security | None, timeout: float, retry_for: float) -> None:
         target = parse_address(address)
@@ -46,12 +46,12 @@ class LearnerConnection:
         def exchange(timeout: float) -> pb.PlayResponse:
             if self._stream is None or not self._stream.is_open:
                 self._stream = Stream(self._stub.Play, self._security, self.peer)
-            return self._stream.exchange(request, timeout)
+            reply = self._stream.exchange(request, timeout)
+            if reply.HasField("error"):
+                raise decode_error(reply.error)
+            return reply
 
-        reply = self._persist(exchange)
-        if reply.HasField("error"):
-            raise decode_error(reply.error)
-        return reply
+        return self._persist(exchange)
 
     def get_run(self, request: pb.GetRunRequest) -> pb.GetRunResponse:
         """Describe a run."""
@@ -80,8 +80,6 @@ class LearnerConnection:
                 return method(request, timeout=timeout, metadata=call_metadata(self._security))
             except grpc.RpcError as failure:
                 error = error_from_rpc(failure, self.peer)
-                if is_lost(failure) and isinstance(error, UnavailableError):
-                    error = LostError(str(error))
             raise error
 
         return self._persist(call)
@@ -93,7 +91,7 @@ class LearnerConnection:
             self.check_open()
             try:
                 return call(deadline - time.monotonic())
-            except LostError as error:
+            except UnavailableError as error:
                 give_up = min(give_up, time.monotonic() + self.retry_for)
                 if time.monotonic() + pause >= give_up:
                     raise UnavailableError(str(error)) from None

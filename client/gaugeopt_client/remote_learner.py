@@ -27,8 +27,9 @@ class RemoteLearner:
     `run`, a new name is made up. `method`, `coordinates`, `seed` and `start` are those of `Learner`, and must be the
     same on every resume. `shape`, `center`, `stats`, `oracle` and `run` are attributes.
 
-    A call takes at most `timeout` seconds. If the service goes away, it is sent again for up to `retry_for` seconds,
-    and is still applied once. The first connection is tried for only `wait` seconds, so a wrong address shows quickly.
+    A call takes at most `timeout` seconds. If the service, its oracle or its store is away, the call is sent again for
+    up to `retry_for` seconds, and is still applied once. Opening the run is tried for only `wait` seconds, so that a
+    wrong address shows quickly.
 
     A tell brings the next point with it. `ask` hands that out if it came within `fresh_for` seconds, and otherwise
     has the oracle check it again, since the limits may have tightened. With 0, every ask is checked.

@@ -79,7 +79,7 @@ def test_a_wrong_address_or_name_is_a_quick_clear_error(services):
         go.RemoteLearner(free_address(), retry_for=600)
     assert time.monotonic() - start < 60
     with pytest.raises(go.UnavailableError, match="some other gRPC service"):
-        go.RemoteLearner(services.oracle.address)
+        go.RemoteLearner(services.oracle.address, wait=0)
     for name in ("limit", services.oracle.address):
         with pytest.raises(go.NotFoundError, match=r"no oracle named .* its oracles are 'limits'"):
             services.client(oracle=name)

@@ -1,6 +1,5 @@
 """Replicas, limits, memory and metrics."""
 
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -111,9 +110,11 @@ def test_the_metrics_agree_with_the_run_and_with_the_oracle_s_own_count(tmp_path
         assert services.metric("gaugeopt_learner_oracle_latency_seconds_count") == learner.stats.batches
 
         services.oracle.stop()
-        threading.Timer(0.3, services.restart_oracle, [Limits()]).start()
-        learner.ask()
-        assert services.metric("gaugeopt_learner_oracle_retries_total", oracle="limits") > 0
+        with ThreadPoolExecutor(1) as pool:
+            asking = pool.submit(learner.ask)
+            wait_until(lambda: services.metric("gaugeopt_learner_oracle_retries_total", oracle="limits") > 0)
+            services.restart_oracle(Limits())
+            asking.result()
         with pytest.raises(go.NotFoundError):
             services.client(oracle="none")
         assert services.metric("gaugeopt_learner_errors_total", kind="NotFoundError") == 1

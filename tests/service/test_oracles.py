@@ -1,5 +1,6 @@
 """What the learner service does when an oracle is late, moves, changes or fails."""
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -19,9 +20,20 @@ def test_the_service_starts_before_its_oracle(tmp_path):
     address = free_address()
     with Services(tmp_path / "runs.db", others={"late": address}) as services:
         with pytest.raises(go.UnavailableError, match=f"oracle 'late'.*{address}"):
-            services.client(oracle="late")
+            services.client(oracle="late", wait=0)
         with go.serve(Limits(), address):
             assert_array_equal(play(services.client(oracle="late"), 3), undisturbed(3))
+
+
+def test_a_client_waits_while_both_the_learner_and_its_oracle_restart(services):
+    learner = services.client()
+    points = play(learner, 3)
+    services.oracle.stop()
+    services.restart_learner()
+    late = threading.Timer(0.3, services.restart_oracle, [Limits()])
+    late.start()
+    assert_array_equal([*points, *play(learner, 3)], undisturbed(6))
+    late.join()
 
 
 def test_a_run_follows_its_oracle_to_a_new_address(location):

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable
 
-from gaugeopt_client.oracles.race import Race
+from gaugeopt_client.oracles.race import Answered, Race
 from gaugeopt_client.oracles.replicas import Replicas
 from gaugeopt_client.oracles.responses import OracleChangedError, batch_limit, check_answer
 from gaugeopt_protos.errors import UnavailableError
@@ -46,7 +46,7 @@ class Dispatcher:
             return part, self._answer(build(part), (part.stop - part.start) * item_queries)
 
         worthwhile = max(count // _LARGE_PART, int(count * item_queries * self._seconds_per_query / _TRIP_SECONDS))
-        lanes = max(1, min(count, worthwhile, len(self._replicas.ready))) if worthwhile > 1 else 1
+        lanes = max(1, min(count, worthwhile, self._replicas.count_least_busy())) if worthwhile > 1 else 1
         pieces = min(count, lanes * math.ceil(count / (most * lanes)))
         if pieces == 1:
             answered = [answer(slice(0, count))]
@@ -61,22 +61,20 @@ class Dispatcher:
         request.id = next(self._ids)
         response, seconds = self._persist(request)
         check_answer(request, response)
-        self._slowest = max(seconds, 0.9 * self._slowest)
+        self._slowest = max(seconds, 0.99 * self._slowest)
         self._seconds_per_query = max(seconds - 1.5 * _TRIP_SECONDS, 0.0) / max(queries, 1)
         return response
 
-    def _persist(self, request: AskRequest) -> tuple[AskResponse, float]:
+    def _persist(self, request: AskRequest) -> Answered:
         deadline, give_up, losses = time.monotonic() + self._timeout, math.inf, 0
         while True:
-            replica, start = self._replicas.take(), time.monotonic()
-            if replica is None:
-                give_up = min(give_up, start + self._retry_for)
+            if (replica := self._replicas.take()) is None:
+                give_up = min(give_up, time.monotonic() + self._retry_for)
                 self._replicas.await_ready(give_up)
                 continue
             patience = max(_LEAST_PATIENCE_SECONDS, 3 * self._slowest)
             try:
-                response = Race(self._replicas, request, patience, self._timeout, self._retried).run(replica)
-                return response, time.monotonic() - start
+                return Race(self._replicas, request, patience, self._timeout, self._retried).run(replica)
             except (LostError, OracleChangedError) as error:
                 now, losses = time.monotonic(), losses + 1
                 give_up = min(give_up, now + self._retry_for)

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 from gaugeopt_client.oracles.replica import OracleStream, Replica
 from gaugeopt_client.oracles.replicas import Replicas
@@ -23,6 +24,13 @@ _LONGEST_SHUN_SECONDS = 60.0
 _LONE_PATIENCE = 5
 
 
+class Answered(NamedTuple):
+    """A response, and how long its own replica took over it."""
+
+    response: AskResponse
+    seconds: float
+
+
 class Race:
     """`patience` is how long a replica has before the next is asked, and `timeout` how long any has at all."""
 
@@ -34,23 +42,23 @@ class Race:
         self._asked: list[Replica] = []
         self._streams: dict[int, OracleStream] = {}
         self._lock, self._over = threading.Lock(), False
-        self._response: AskResponse | None = None
+        self._winner: Answered | None = None
         self._silence: LostError | None = None
 
-    def run(self, replica: Replica) -> AskResponse:
+    def run(self, replica: Replica) -> Answered:
         """Ask a replica that was taken, on this thread, and return whichever answer comes first."""
         try:
             return self._ask(replica)
         except LostError as error:
-            if self._response is None:
+            if self._winner is None:
                 raise self._silence or error from None
-            return self._response
+            return self._winner
         finally:
             self._end()
 
-    def _ask(self, replica: Replica) -> AskResponse:
+    def _ask(self, replica: Replica) -> Answered:
         with self._lock:
-            place = len(self._asked)
+            place, start = len(self._asked), time.monotonic()
             self._asked.append(replica)
         try:
             with Alarm(self._patience, partial(self._find_help, replica)):
@@ -65,10 +73,11 @@ class Race:
             self._replicas.release(replica)
             with self._lock:
                 self._streams.pop(place, None)
-        if self._end(response):
+        answered = Answered(response, time.monotonic() - start)
+        if self._end(answered):
             for stalled in set(self._asked[:place]) - {replica}:
                 self._shun(stalled)
-        return response
+        return answered
 
     def _enter(self, place: int, stream: OracleStream) -> None:
         with self._lock:
@@ -76,12 +85,12 @@ class Race:
             if self._over:
                 stream.close()
 
-    def _end(self, response: AskResponse | None = None) -> bool:
+    def _end(self, winner: Answered | None = None) -> bool:
         """Abandon the other requests. Return whether the race was still on."""
         with self._lock:
             if self._over:
                 return False
-            self._over, self._response = True, response
+            self._over, self._winner = True, winner
             for stream in self._streams.values():
                 stream.close()
             return True

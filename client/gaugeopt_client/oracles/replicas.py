@@ -50,6 +50,11 @@ class Replicas:
         ready, now = [replica for replica in self.listed if replica.error is None], time.monotonic()
         return [replica for replica in ready if replica.shunned_until <= now] or ready
 
+    def count_least_busy(self) -> int:
+        """Return how many ready replicas have the least work. Sending a part to a busier one would only delay it."""
+        loads = [replica.load for replica in self.ready]
+        return loads.count(min(loads, default=0))
+
     def take(self, other_than: Collection[Replica] = ()) -> Replica | None:
         """Return the ready replica with the least work, if there is one. `release` it afterwards."""
         with self._lock:

@@ -63,8 +63,10 @@ class NamedOracle:
                 self._set = self._dial()
             except GaugeoptError as error:
                 self._failure = type(error)(f"the learner's oracle {self.name!r}: {error}")
-                _log.warning("%s", self._failure)
+                if str(self._failure) != str(earlier_failure):
+                    _log.warning("%s", self._failure)
                 raise self._failure from error.__cause__
+            self._failure = None
             _log.info("the oracle %r has points of shape %s", self.name, self._set.shape)
             return self._set
 

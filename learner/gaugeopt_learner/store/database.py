@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,16 @@ APPLICATION_ID = 0x67617567
 WAIT_SECONDS = 30
 POSTGRES_CONNECTIONS = 16
 _POSTGRES_DEFAULTS = {"connect_timeout": "5", "tcp_user_timeout": "20000", "keepalives_idle": "20"}
+_SQLITE_PRAGMAS = (
+    # A commit rewrites a few whole pages, however small the round.
+    "page_size = 1024",
+    "synchronous = EXTRA",
+    "fullfsync = ON",
+    "foreign_keys = ON",
+    # Debian's default would write every pruned round a second time, as zeros.
+    "secure_delete = FAST",
+    f"journal_size_limit = {2**26}",
+)
 _COMMON: dict[str, Any] = {
     "isolation_level": "AUTOCOMMIT",
     "hide_parameters": True,
@@ -86,9 +97,17 @@ class Database:
 
     def log_ahead(self) -> None:
         """Make a commit cost one flush to disk, and let other processes read meanwhile."""
-        if self.is_file:
-            with self.connect() as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        deadline = time.monotonic() + WAIT_SECONDS
+        while self.is_file:
+            try:
+                with self.connect() as connection:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                return
+            except UnavailableError:
+                # For this one statement, SQLite does not wait for another process.
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
 
     def close(self) -> None:
         """Close every connection."""
@@ -163,8 +182,7 @@ def _sqlite_engine(path: Path) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
-        # Debian's default for secure_delete would write every pruned round a second time, as zeros.
-        for pragma in ("synchronous = EXTRA", "fullfsync = ON", "foreign_keys = ON", "secure_delete = FAST"):
+        for pragma in _SQLITE_PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
 
     return engine

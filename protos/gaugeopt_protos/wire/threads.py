@@ -24,7 +24,7 @@ def spawn(work: Callable[[], Result]) -> Future[Result]:
 
 
 def map_in_lanes(work: Callable[[Item], Result], items: Sequence[Item], lanes: int) -> list[Result]:
-    """Return `work` of each item, with `lanes` under way at once, one on this thread. No item starts after a failure."""
+    """Return `work` of each item, `lanes` at a time, of which this thread does one. No item starts after a failure."""
     waiting, results, lock = list(range(len(items)))[::-1], {}, threading.Lock()
 
     def take() -> int | None:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import gaugeopt as go
 from gaugeopt_learner.base_learners.ftrl import Ftrl
@@ -44,6 +44,25 @@ def test_another_set_is_refused(tmp_path):
     for other, words in [(go.sets.LpBall(DIM, 2, radius=2), "radii"), (go.sets.LpBall(DIM + 1, 2), "shape")]:
         with pytest.raises(go.ConflictError, match=f"another set.*{words}"):
             go.Learner.load(tmp_path / "saved", other)
+
+
+@pytest.mark.parametrize("part", range(5), ids=["centre", "inner", "outer", "equalities", "tolerance"])
+def test_a_description_may_differ_by_rounding_and_no_more(tmp_path, part):
+    def described(change):
+        shift, inner, outer, tilt, slack = 1 + change * np.eye(5)[part]
+        center, row = np.array([0.1 * shift, 0, 0, 0]), np.array([0, tilt, 1, 1])
+        return go.sets.BlackBox(
+            Limits().holds, center, 0.4 * inner, 3 * outer, (row, 0), vectorized=True, tolerance=1e-9 * slack
+        )
+
+    learner = go.Learner(described(0))
+    play(learner, 10)
+    learner.save(tmp_path / "saved")
+    loaded = go.Learner.load(tmp_path / "saved", described(1e-14))
+    assert_allclose(loaded.ask(), learner.ask(), atol=1e-6)
+    assert Limits().holds(play(loaded, 10)).all()
+    with pytest.raises(go.ConflictError, match="another set"):
+        go.Learner.load(tmp_path / "saved", described(1e-6))
 
 
 def test_saving_never_replaces_a_service_s_run(store, location):

@@ -11,6 +11,7 @@ from google.protobuf.message import DecodeError, Message
 
 from gaugeopt_learner.options import Options
 from gaugeopt_learner.run import Run
+from gaugeopt_learner.store.sameness import outline
 from gaugeopt_learner.store.store import RunRow, StepRow
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import InputError, LimitError, StoreError
@@ -67,8 +68,12 @@ def decode_options(message: RunOptions) -> Options:
 def first_rows(name: str, oracle: str, run: Run) -> tuple[RunRow, StepRow]:
     """Return the rows with which a run enters a store."""
     step = StepRow(0, run.stats.rounds, time.time(), snapshot_record(run))
-    shape, known_as = run.description.shape, fingerprint(run.description)
-    header = StoredHeader(options=encode_options(run.options), shape=shape, fingerprint=known_as)
+    header = StoredHeader(
+        options=encode_options(run.options),
+        shape=run.description.shape,
+        fingerprint=fingerprint(run.description),
+        outline=outline(run.description),
+    )
     return RunRow.new(name, oracle, seal(header)), step
 
 

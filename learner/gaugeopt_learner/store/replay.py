@@ -6,10 +6,10 @@ from typing import NamedTuple
 from gaugeopt_learner.options import Options
 from gaugeopt_learner.run import Run
 from gaugeopt_learner.store.records import decode_options, decode_snapshot, digest, reading, unseal
+from gaugeopt_learner.store.sameness import is_same_set
 from gaugeopt_learner.store.store import RunRow, StepRow
 from gaugeopt_learner.store.tape import Tape
 from gaugeopt_protos.errors import ConflictError, InputError
-from gaugeopt_protos.fingerprint import fingerprint
 from gaugeopt_protos.sets import Description
 from gaugeopt_protos.v1.store_pb2 import StoredHeader, StoredRound, StoredStep
 from gaugeopt_protos.wire.codec import decode_array
@@ -36,7 +36,7 @@ class Position(NamedTuple):
 def stored_options(row: RunRow, description: Description) -> Options:
     """Return a stored run's options, if it began on a set of this description."""
     header = unseal(StoredHeader, row.header, row.name)
-    if header.fingerprint != fingerprint(description):
+    if not is_same_set(header, description):
         shape = tuple(header.shape)
         what = "centre, radii, equalities or tolerance" if shape == description.shape else f"shape, {shape}"
         raise ConflictError(

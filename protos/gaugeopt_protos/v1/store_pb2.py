@@ -26,7 +26,7 @@ from gaugeopt_protos.v1 import common_pb2 as gaugeopt_dot_v1_dot_common__pb2
 from gaugeopt_protos.v1 import learner_pb2 as gaugeopt_dot_v1_dot_learner__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gaugeopt/v1/store.proto\x12\x0bgaugeopt.v1\x1a\x18gaugeopt/v1/common.proto\x1a\x19gaugeopt/v1/learner.proto\"\\\n\x0cStoredHeader\x12(\n\x07options\x18\x01 \x01(\x0b\x32\x17.gaugeopt.v1.RunOptions\x12\r\n\x05shape\x18\x02 \x03(\r\x12\x13\n\x0b\x66ingerprint\x18\x03 \x01(\t\"\x98\x01\n\nStoredStep\x12$\n\x05stats\x18\x01 \x01(\x0b\x32\x15.gaugeopt.v1.RunStats\x12/\n\x08snapshot\x18\x02 \x01(\x0b\x32\x1b.gaugeopt.v1.StoredSnapshotH\x00\x12)\n\x05round\x18\x03 \x01(\x0b\x32\x18.gaugeopt.v1.StoredRoundH\x00\x42\x08\n\x06\x63hange\"\xa3\x01\n\x0eStoredSnapshot\x12\x37\n\x06\x61rrays\x18\x01 \x03(\x0b\x32\'.gaugeopt.v1.StoredSnapshot.ArraysEntry\x12\x15\n\rlast_gradient\x18\x02 \x01(\x0c\x1a\x41\n\x0b\x41rraysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.gaugeopt.v1.Array:\x02\x38\x01\"`\n\x0bStoredRound\x12$\n\x08gradient\x18\x01 \x01(\x0b\x32\x12.gaugeopt.v1.Array\x12+\n\x07\x61nswers\x18\x02 \x01(\x0b\x32\x1a.gaugeopt.v1.StoredAnswers\"A\n\rStoredAnswers\x12\x10\n\x08verdicts\x18\x01 \x01(\x0c\x12\x0f\n\x07numbers\x18\x02 \x03(\x01\x12\r\n\x05\x63heck\x18\x03 \x01(\x07\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17gaugeopt/v1/store.proto\x12\x0bgaugeopt.v1\x1a\x18gaugeopt/v1/common.proto\x1a\x19gaugeopt/v1/learner.proto\"m\n\x0cStoredHeader\x12(\n\x07options\x18\x01 \x01(\x0b\x32\x17.gaugeopt.v1.RunOptions\x12\r\n\x05shape\x18\x02 \x03(\r\x12\x13\n\x0b\x66ingerprint\x18\x03 \x01(\t\x12\x0f\n\x07outline\x18\x04 \x03(\x01\"\x98\x01\n\nStoredStep\x12$\n\x05stats\x18\x01 \x01(\x0b\x32\x15.gaugeopt.v1.RunStats\x12/\n\x08snapshot\x18\x02 \x01(\x0b\x32\x1b.gaugeopt.v1.StoredSnapshotH\x00\x12)\n\x05round\x18\x03 \x01(\x0b\x32\x18.gaugeopt.v1.StoredRoundH\x00\x42\x08\n\x06\x63hange\"\xa3\x01\n\x0eStoredSnapshot\x12\x37\n\x06\x61rrays\x18\x01 \x03(\x0b\x32\'.gaugeopt.v1.StoredSnapshot.ArraysEntry\x12\x15\n\rlast_gradient\x18\x02 \x01(\x0c\x1a\x41\n\x0b\x41rraysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.gaugeopt.v1.Array:\x02\x38\x01\"`\n\x0bStoredRound\x12$\n\x08gradient\x18\x01 \x01(\x0b\x32\x12.gaugeopt.v1.Array\x12+\n\x07\x61nswers\x18\x02 \x01(\x0b\x32\x1a.gaugeopt.v1.StoredAnswers\"A\n\rStoredAnswers\x12\x10\n\x08verdicts\x18\x01 \x01(\x0c\x12\x0f\n\x07numbers\x18\x02 \x03(\x01\x12\r\n\x05\x63heck\x18\x03 \x01(\x07\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,15 +36,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STOREDSNAPSHOT_ARRAYSENTRY']._loaded_options = None
   _globals['_STOREDSNAPSHOT_ARRAYSENTRY']._serialized_options = b'8\001'
   _globals['_STOREDHEADER']._serialized_start=93
-  _globals['_STOREDHEADER']._serialized_end=185
-  _globals['_STOREDSTEP']._serialized_start=188
-  _globals['_STOREDSTEP']._serialized_end=340
-  _globals['_STOREDSNAPSHOT']._serialized_start=343
-  _globals['_STOREDSNAPSHOT']._serialized_end=506
-  _globals['_STOREDSNAPSHOT_ARRAYSENTRY']._serialized_start=441
-  _globals['_STOREDSNAPSHOT_ARRAYSENTRY']._serialized_end=506
-  _globals['_STOREDROUND']._serialized_start=508
-  _globals['_STOREDROUND']._serialized_end=604
-  _globals['_STOREDANSWERS']._serialized_start=606
-  _globals['_STOREDANSWERS']._serialized_end=671
+  _globals['_STOREDHEADER']._serialized_end=202
+  _globals['_STOREDSTEP']._serialized_start=205
+  _globals['_STOREDSTEP']._serialized_end=357
+  _globals['_STOREDSNAPSHOT']._serialized_start=360
+  _globals['_STOREDSNAPSHOT']._serialized_end=523
+  _globals['_STOREDSNAPSHOT_ARRAYSENTRY']._serialized_start=458
+  _globals['_STOREDSNAPSHOT_ARRAYSENTRY']._serialized_end=523
+  _globals['_STOREDROUND']._serialized_start=525
+  _globals['_STOREDROUND']._serialized_end=621
+  _globals['_STOREDANSWERS']._serialized_start=623
+  _globals['_STOREDANSWERS']._serialized_end=688
 # @@protoc_insertion_point(module_scope)

@@ -32,6 +32,7 @@ class StoredHeader(_message.Message):
     OPTIONS_FIELD_NUMBER: _builtins.int
     SHAPE_FIELD_NUMBER: _builtins.int
     FINGERPRINT_FIELD_NUMBER: _builtins.int
+    OUTLINE_FIELD_NUMBER: _builtins.int
     fingerprint: _builtins.str
     """The digest of its set's description."""
     @_builtins.property
@@ -42,16 +43,21 @@ class StoredHeader(_message.Message):
     def shape(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The shape of its points."""
 
+    @_builtins.property
+    def outline(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A few lengths that the description fixes. Unlike the digest, they show when two differ only by rounding."""
+
     def __init__(
         self,
         *,
         options: _learner_pb2.RunOptions | None = ...,
         shape: _abc.Iterable[_builtins.int] | None = ...,
         fingerprint: _builtins.str = ...,
+        outline: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fingerprint", b"fingerprint", "options", b"options", "shape", b"shape"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fingerprint", b"fingerprint", "options", b"options", "outline", b"outline", "shape", b"shape"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

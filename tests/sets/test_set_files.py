@@ -121,6 +121,8 @@ def test_a_matrix_from_numpy(folder, name):
         ",0,1\n0,1.5,2.0\n1,0.25,-1.0",
         ",x,y\n0,1.5,2.0\n1,0.25,-1.0",
         "limit,x,y\nfirst,1.5,2\nsecond,0.25,-1",
+        "Hours,,\nlimit,x,y\nfirst,1.5,2\ntotal,0.25,-1",
+        "Hours\nfirst,1.5,2\nsecond,0.25,-1",
     ],
 )
 def test_a_matrix_from_text(folder, table):
@@ -144,6 +146,11 @@ def test_a_vector_from_a_row_or_a_column(folder, table):
         ("1.500;2,5\n3;4", "decimals or thousands"),
         ("0,1\n1.5,2.0\n0.25,-1.0", "column numbers"),
         ("x,y\n", "no numbers"),
+        ("limit,x,y\nfirst,,\nsecond,0.25,-1", "line 2, column 2"),
+        ("first,,\nsecond,0.25,-1", "line 1, column 2"),
+        ("asset,cap\nA,about 0.1\nB,0.25", "line 2, column 2"),
+        ("#DIV/0!\n0.25\n3", "line 1, column 1"),
+        ("first,1.5,2\nsecond,0.25,-1\nTotal,1.75,1", "line 3: 'Total' adds up"),
     ],
 )
 def test_a_doubtful_table_is_refused(folder, table, message):
@@ -163,6 +170,7 @@ def test_a_doubtful_table_is_refused(folder, table, message):
         ('kind = "simplex"\ndim = 2\nDim = 3', go.InputError, "dim is given twice"),
         ('kind = "simplex"\ndim = true', go.InputError, "dim: a number is due"),
         ('kind = "simplex"\ndim = 2.5', go.InputError, "dim: .*integer"),
+        ('```toml\nkind = "simplex"', go.InputError, "line 1.*backticks"),
         ("kind = simplex", go.InputError, "line 1.*needs quotes"),
         ('kind = "box"\nupper = 0,5', go.InputError, "line 2.*decimals with a point"),
         ('kind = "box"\nlower = 0\nupper = 1', go.InputError, "needs the key dim"),

@@ -13,6 +13,7 @@ from gaugeopt_protos.sets import ConvexSet
 from gaugeopt_server.text_files import read_text
 
 _HINTS = (
+    ("^```", "remove the lines of backticks"),
     ("[\u2018\u2019\u201c\u201d]", 'use straight quotes, as in "simplex"'),
     (r"\\", "write paths with / between folders"),
     (r"\b(True|False|TRUE|FALSE|Inf|INF|[Ii]nfinity|None|null)\b", "TOML writes true, false, inf and -inf"),
@@ -41,6 +42,8 @@ def load_set(path: str | os.PathLike[str], connect: Callable[[str], ConvexSet] |
         table = {"kind": "polytope", "mps": file.name} if is_mps else _parse(text)
         return build_set(table, Place(file.parent, connect))
     except GaugeoptError as error:
+        if is_mps and str(file) in str(error):
+            raise
         raise type(error)(f"{file}: {error}") from error.__cause__
     except RecursionError:
         raise LimitError(f"{file}: its lists or tables are nested too deeply") from None

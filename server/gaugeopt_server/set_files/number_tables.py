@@ -13,14 +13,16 @@ _log = logging.getLogger(__name__)
 _NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_SPREADSHEET_ERROR = re.compile(r"#[\w/]+[!?]")
+_TOTALS = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 Rows = list[tuple[int, list[str]]]
 
 
 def parse_numbers(text: str, name: str) -> Floats:
     """Return the matrix in a table. Comments, empty rows, headings and a first column of names are left out."""
-    rows, delimiter = _split(text, name)
-    rows, first_column = _drop_labels(rows, name)
+    table, delimiter = _split(text, name)
+    rows, first_column = _drop_labels(table, name)
     width = len(rows[0][1])
     for line, cells in rows:
         if len(cells) != width:
@@ -34,7 +36,11 @@ def parse_numbers(text: str, name: str) -> Floats:
         raise InputError(f"{name}: the comma in {commas[0]!r} could mark decimals or thousands; write plain decimals")
     if delimiter == "," and width == 2 and all(re.fullmatch(r"-?[0-9]+ [0-9]+", " ".join(cells)) for _, cells in rows):
         _log.warning("%s was read as two columns; if its commas mark decimals, write points instead", name)
-    return np.array([float(cell.replace(",", ".")) for cell in flat]).reshape(-1, width)
+    matrix = np.array([float(cell.replace(",", ".")) for cell in flat]).reshape(-1, width)
+    line, (label, *_) = table[-1]
+    if _TOTALS.fullmatch(label) and np.allclose(matrix[:-1].sum(axis=0), matrix[-1], rtol=0.01):
+        raise InputError(f"{name}, line {line}: {label!r} adds up the rows above; remove it, or rename it to keep it")
+    return matrix
 
 
 def _split(text: str, name: str) -> tuple[Rows, str]:
@@ -75,12 +81,23 @@ def _drop_labels(rows: Rows, name: str) -> tuple[Rows, int]:
         )
     unnamed_index = bool(headings) and not headings[-1][1][0] and len(headings[-1][1]) == len(body[0][1]) > 1
     labelled = unnamed_index or all(len(cells) > 1 and _is_label(cells[0]) for _, cells in body)
+    if labelled:
+        headings = headings[: _count_headings(headings, len(body[0][1]))]
+        body = rows[len(headings) :]
     if headings or labelled:
         skipped = [f"line {line}" for line, _ in headings[:5]] + ["the first column"] * labelled
         _log.warning("%s: skipped as labels: %s", name, ", ".join(skipped))
     return [(line, cells[labelled:]) for line, cells in body], 1 + labelled
 
 
+def _count_headings(worded: Rows, width: int) -> int:
+    """Return how many of the rows above the first number are headings, and not named rows that lack their values."""
+    wide = [index for index, (_, cells) in enumerate(worded) if len(cells) == width]
+    naming = [index for index, (_, cells) in enumerate(worded) if len(cells) == width and all(cells[1:])]
+    return naming[0] + 1 if naming else min(wide, default=len(worded))
+
+
 def _is_label(cell: str) -> bool:
     """Say whether a cell is a name, and neither a number, a damaged number nor a missing one."""
-    return cell.lower() not in _MISSING and not _NUMBER.fullmatch(cell) and bool(re.match(r"[\W_]*[^\W\d_]", cell))
+    is_value = cell.lower() in _MISSING or _NUMBER.fullmatch(cell) or _SPREADSHEET_ERROR.fullmatch(cell)
+    return not is_value and bool(re.match(r"[\W_]*[^\W\d_]", cell))

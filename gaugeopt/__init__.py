@@ -6,8 +6,8 @@ from gaugeopt_client.remote_learner import RemoteLearner
 from gaugeopt_client.remote_set import RemoteSet
 from gaugeopt_learner.base_learners.protocol import BaseLearner, Feedback
 from gaugeopt_learner.learner import Learner
-from gaugeopt_learner.service.serving import serve_learner
 from gaugeopt_learner.minimize import minimize
+from gaugeopt_learner.service.serving import serve_learner
 from gaugeopt_protos.errors import (
     AuthError,
     ConflictError,

@@ -101,7 +101,7 @@ def _plan(body: Body, accuracy: float, span: float, blur: float, *, curved: bool
 
 
 def _anchor(body: Body, w: Floats, plan: _Plan) -> Floats:
-    """Return where a ray near w leaves the set. A random ray almost surely avoids the corners that w may be aimed at."""
+    """Return where a ray near w leaves the set. A random ray almost surely misses any corner that w is aimed at."""
     nudge = body.random.standard_normal(len(w))
     ray = w + nudge * (plan.nudge * body.geometry.inner / norm(nudge))
     return ray / gauge_from_above(body, ray, plan.resolution / 2, at_least=(1 - plan.nudge) / 2)

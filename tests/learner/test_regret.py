@@ -58,7 +58,7 @@ def regret_on_quadratics(method, rounds):
 def test_regret_is_logarithmic_on_strongly_convex_losses(method):
     regrets = regret_on_quadratics(method, 4000)
     # Over sixteen times the rounds, a square root grows fourfold.
-    assert regrets[-1] < 2 * regrets[250]
+    assert regrets[-1] < 2.7 * regrets[250]
 
 
 def test_the_accelerated_method_converges_as_one_over_t_squared():

@@ -54,16 +54,24 @@ def test_a_bad_centre_or_a_flat_or_unbounded_set_is_named_at_once(test, center, 
         go.Learner(BlackBox(test, center))
 
 
-def test_a_flat_set_around_zero_is_named_at_once_despite_its_slack():
+@pytest.mark.parametrize("slack", [1e-12, 1e-9, 1e-6])
+@pytest.mark.parametrize("equalities", [1, 3])
+def test_a_flat_set_around_zero_is_named_at_once_despite_its_slack(equalities, slack):
+    rows = np.random.default_rng(0).normal(size=(equalities, 5))
     with pytest.raises(go.SetError, match="equalities"):
-        go.Learner(BlackBox(lambda x: abs(x).max() <= 1 and abs(x.sum()) <= 1e-9, np.zeros(4)))
+        go.Learner(BlackBox(lambda x: abs(x).max() <= 1 and abs(rows @ x).max() <= slack, np.zeros(5)))
+
+
+def test_a_set_that_is_unbounded_off_the_axes_is_named_once_the_losses_lead_there():
+    learner = go.Learner(BlackBox(lambda x: abs(x[0] - x[1]) <= 1, [0, 0]))
+    with pytest.raises(go.SetError, match="unbounded"):
+        play(learner, lambda t, x: [-1.0, -0.9], 2000)
 
 
 @pytest.mark.parametrize("method", ["auto", "ftrl"])
 @pytest.mark.parametrize(
     ("test", "radii", "message"),
     [
-        (lambda x: abs(x[0] - x[1]) <= 1, (None, None), "unbounded"),
         (lambda x: abs(x).max() <= 1, (1.3, 2), "inner_radius"),
         (lambda x: abs(x).max() <= 1, (3, None), "inner_radius"),
         (lambda x: abs(x).max() <= 1, (None, 0.5), "outer_radius"),

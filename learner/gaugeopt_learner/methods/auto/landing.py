@@ -6,13 +6,16 @@ from typing import NamedTuple
 from gaugeopt_learner.body import MARGIN, Body, Played
 from gaugeopt_learner.geometry import norm
 from gaugeopt_learner.methods.auto.memory import Memory, capacity
-from gaugeopt_learner.methods.auto.pace import P
 from gaugeopt_learner.subgradients import estimate_cut
 from gaugeopt_protos.arrays import Floats
 
 # A cut found in round t is made accurate enough for round _LIFETIME * (t + _HEAD_START), and is forgotten then.
 _LIFETIME, _HEAD_START = 16, 256
-_EXACT_CUTS_A_ROUND, _THOROUGH_CUTS_A_ROUND = 8, 64
+_ACCURACY = 0.04
+_ESTIMATED_CUTS_A_ROUND, _EXACT_CUTS_A_ROUND, _THOROUGH_CUTS_A_ROUND = 2, 8, 64
+# Round t may estimate this over t more: the first cuts are needed soon in any case, and waiting costs regret.
+_EARLY_CUTS = 32
+_SHORTFALL_FADING = 0.8
 _ROOM_TO_GROW = 4
 
 
@@ -39,8 +42,7 @@ def land(
     span = last.span
     if body.geometry.outer > span:
         memory, span = Memory.empty(len(target)), outer or _ROOM_TO_GROW * body.geometry.outer
-    allowance = _THOROUGH_CUTS_A_ROUND if thorough else _EXACT_CUTS_A_ROUND if exact else P["cuts"]
-    allowance = tangents = max(1, min(allowance, capacity(len(target)) // 4))
+    allowance = tangents = _allowance(len(target), round_number, exact=exact, thorough=thorough)
     expiry, fetched = _LIFETIME * (round_number + _HEAD_START), 0
     while True:
         memory = memory.projecting(target)
@@ -55,26 +57,29 @@ def land(
             shortfalls = [MARGIN] if exact else _ladder(last.shortfall, max(delta, min(8 * body.blur(length), 0.5)))
             if found := body.try_shares(projection, [1 - shortfall for shortfall in shortfalls]):
                 body.cut_reuses += not fetched and bool(memory.push_offset())
-                return Landing(memory, projection, max(shortfalls[found[0]] * P["fade"], MARGIN), span), found[1]
+                shortfall = max(shortfalls[found[0]] * _SHORTFALL_FADING, MARGIN)
+                return Landing(memory, projection, shortfall, span), found[1]
         if exact:
             gauge, normal, _ = body.exact_cut(projection)
             if gauge <= 1 + MARGIN:
                 return Landing(memory, projection, delta if fetched else MARGIN, span), body.confirm(projection)
             body.check_rejected(length / gauge)
             body.cuts += 1
-            memory, boundary, close = (
-                memory.adding(normal, round_number, expiry),
-                projection / gauge,
-                gauge <= 1 + delta,
-            )
+            memory = memory.adding(normal, round_number, expiry)
+            boundary, close = projection / gauge, gauge <= 1 + delta
         else:
-            estimate = estimate_cut(body, projection, P["acc"] / math.sqrt(expiry), span)
+            estimate = estimate_cut(body, projection, _ACCURACY / math.sqrt(expiry), span)
             doubted_until = round_number + round_number // 8 + 8
             memory = memory.adding(estimate.normal, round_number, expiry if estimate.clean else doubted_until)
             boundary, close = estimate.anchor, False
         fetched += 1
         if close or fetched == allowance:
             return Landing(memory, projection, delta, span), body.confirm(boundary)
+
+
+def _allowance(dim: int, round_number: int, *, exact: bool, thorough: bool) -> int:
+    usual = _EXACT_CUTS_A_ROUND if exact else _ESTIMATED_CUTS_A_ROUND + _EARLY_CUTS // round_number
+    return max(1, min(_THOROUGH_CUTS_A_ROUND if thorough else usual, capacity(dim) // 4))
 
 
 def _ladder(shortfall: float, delta: float) -> list[float]:

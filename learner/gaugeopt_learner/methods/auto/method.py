@@ -9,12 +9,13 @@ from gaugeopt_learner.body import MARGIN, Body, Played
 from gaugeopt_learner.geometry import Geometry, norm
 from gaugeopt_learner.methods.auto.landing import Landing, land
 from gaugeopt_learner.methods.auto.memory import Memory
-from gaugeopt_learner.methods.auto.pace import P, Pace
+from gaugeopt_learner.methods.auto.pace import Pace
 from gaugeopt_protos.arrays import Floats
 
 # Bold steps are taken only while the regret is provably below this many times R sqrt(V).
 _REGRET_ALLOWED = 2.0
-_FARTHEST = 1.5
+# In outer radii, and in units of the gradients' noise.
+_FARTHEST, _HARDEST_LEAN = 1.5, 2.0
 
 
 class Step(NamedTuple):
@@ -77,7 +78,8 @@ class Auto:
         if tidy.cuts is not memory.cuts:
             push, push_offset = tidy.push(), tidy.push_offset()
         # Leaning on the cuts as hard as last round keeps noise from shaking the point off the face it belongs on.
-        leaning = 0.0 if guarded or not push_offset else min(1 / step.size, P["cap"] * noise / (norm(push) or 1.0))
+        hardest = _HARDEST_LEAN * noise / (norm(push) or 1.0)
+        leaning = 0.0 if guarded or not push_offset else min(1 / step.size, hardest)
         origin, length = projection, norm(projection)
         if length > _FARTHEST * outer:
             origin, leaning = projection * (outer / length), 0.0

@@ -10,7 +10,9 @@ _SPREADS_PER_STEP = 1.8
 _FIRST_SPREAD = 0.6
 _FORGETTING = 3
 _LEAST_SHARE_OF_SQUARES = 1e-3
-P = dict(dc=0.3, dmin=0.02, dmax=0.5, cuts=2, acc=0.04, cap=2.0, fade=0.8)
+# Falling short may cost this share of the regret; in round t the shortfall is between these two over sqrt(t).
+_SHARE_FOR_SHORTFALL = 0.3
+_LEAST_DELTA, _MOST_DELTA = 0.01, 0.5
 
 
 class Pace(NamedTuple):
@@ -47,5 +49,5 @@ class Pace(NamedTuple):
     def delta(self, regret: float) -> float:
         """Return the share by which points may fall short, such that this costs little beside the given regret."""
         root = math.sqrt(self.rounds)
-        affordable = P["dc"] * regret / abs(self.gain) if self.gain else math.inf
-        return min(max(affordable, P["dmin"] / root), P["dmax"] / root, 0.25)
+        affordable = _SHARE_FOR_SHORTFALL * regret / abs(self.gain) if self.gain else math.inf
+        return min(max(affordable, _LEAST_DELTA / root), _MOST_DELTA / root, 0.25)

@@ -1,0 +1,140 @@
+"""Sequences of losses on a case, and the players that meet them: gaugeopt's methods and the peers."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol
+
+import cvxpy as cp
+import numpy as np
+
+import gaugeopt as go
+from cases import Array, Case, Shape
+
+LOSSES = ("noisy linear", "quadratic", "switching", "steady linear")
+
+
+class Player(Protocol):
+    def ask(self) -> Array: ...
+
+    def tell(self, gradient: Array) -> None: ...
+
+
+@dataclass(frozen=True)
+class Game:
+    """Round t's loss is curvature |z|^2 / 2 + <slopes[t], z>, in the coordinates of the shape."""
+
+    shape: Shape
+    curvature: float
+    slopes: Array
+
+    @classmethod
+    def of(cls, shape: Shape, kind: str, rounds: int, seed: int = 0) -> "Game":
+        rng = np.random.default_rng([seed, shape.dim, LOSSES.index(kind)])
+        mean, noise = rng.normal(size=shape.dim), rng.normal(size=(rounds, shape.dim))
+        if kind == "quadratic":
+            return cls(shape, 1.0, (mean + noise) * shape.outer / math.sqrt(shape.dim))
+        if kind == "switching":
+            # The first third points one way; the rest points to another, which wins in the end.
+            drift = np.where(np.arange(rounds)[:, None] < rounds // 3, rng.normal(size=shape.dim), mean)
+            return cls(shape, 0.0, 0.3 * drift + noise)
+        return cls(shape, 0.0, 0.3 * mean + noise if kind == "noisy linear" else mean + 0.1 * noise)
+
+    def play(self, player: Player) -> tuple[Array, float]:
+        """Return the points, and the seconds of a round."""
+        points, start = np.empty_like(self.slopes), time.process_time()
+        for t, slope in enumerate(self.slopes):
+            points[t] = player.ask()
+            player.tell(self.curvature * points[t] + slope)
+        return points, (time.process_time() - start) / len(points)
+
+    def loss(self, points: Array) -> float:
+        return float(self.curvature * (points**2).sum() / 2 + (points * self.slopes).sum())
+
+    def least_loss(self) -> float:
+        """Return the loss of the best fixed point in hindsight."""
+        z = cp.Variable(self.shape.dim)
+        mean_loss = self.curvature * cp.sum_squares(z) / 2 + self.slopes.mean(axis=0) @ z
+        return len(self.slopes) * cp.Problem(cp.Minimize(mean_loss), self.shape.constraints(cp, z)).solve("CLARABEL")
+
+
+class Gaugeopt:
+    """A learner that sees the case in its own centre and units, and only by yes and no."""
+
+    def __init__(self, case: Case, *, radii: bool = True, **options: Any) -> None:
+        self.learner = go.Learner(case.as_set(radii=radii), **options)
+        self._center, self._unit = case.center, case.unit
+
+    def ask(self) -> Array:
+        return (self.learner.ask() - self._center) / self._unit
+
+    def tell(self, gradient: Array) -> None:
+        self.learner.tell(gradient)
+
+
+class ProjectedDescent:
+    """Gradient descent with exact projection. A `scale` of 1 is the textbook step, sqrt(2) R / sqrt(sum |g|^2)."""
+
+    def __init__(self, shape: Shape, nearest: Callable[[Array], Array], scale: float) -> None:
+        self._nearest, self._reach = nearest, scale * math.sqrt(2) * shape.outer
+        self._point, self._squares = np.zeros(shape.dim), 0.0
+
+    def ask(self) -> Array:
+        return self._point
+
+    def tell(self, gradient: Array) -> None:
+        self._squares += gradient @ gradient
+        self._point = self._nearest(self._point - self._reach / math.sqrt(self._squares) * gradient)
+
+
+class FrankWolfe:
+    """Online Frank-Wolfe (Hazan and Kale, 2012) with an exact line search, and adaptive weights times `scale`."""
+
+    def __init__(self, shape: Shape, extreme: Callable[[Array], Array], scale: float) -> None:
+        self._extreme, self._reach = extreme, scale * shape.outer
+        self._point, self._total, self._squares, self._rounds = np.zeros(shape.dim), np.zeros(shape.dim), 0.0, 0
+
+    def ask(self) -> Array:
+        return self._point
+
+    def tell(self, gradient: Array) -> None:
+        self._total, self._squares = self._total + gradient, self._squares + gradient @ gradient
+        self._rounds += 1
+        slope = self._point + self._reach / (math.sqrt(self._squares) * self._rounds**0.25) * self._total
+        toward = self._extreme(slope) - self._point
+        self._point = self._point + np.clip(-(slope @ toward) / (toward @ toward or 1.0), 0, 1) * toward
+
+
+@cache
+def by_solver(shape: Shape, *, linear: bool = False) -> tuple[str, Callable[[Array], Array]]:
+    """Return the fastest of cvxpy's solvers at projecting, or at minimizing a linear loss, and the function."""
+    z, given = cp.Variable(shape.dim), cp.Parameter(shape.dim)
+    objective = cp.Minimize(given @ z if linear else cp.sum_squares(z) - 2 * given @ z)
+
+    def through(solver: str) -> Callable[[Array], Array]:
+        problem = cp.Problem(objective, shape.constraints(cp, z))
+
+        def solve(vector: Array) -> Array:
+            given.value = vector
+            problem.solve(solver, warm_start=True)
+            return z.value
+
+        return solve
+
+    # Targets drift as a learner's do, so that warm starts help as they would.
+    steps = np.random.default_rng(0).normal(size=(20, shape.dim))
+    targets = (10 * steps[0] + steps.cumsum(axis=0)) * shape.outer / (10 * math.sqrt(shape.dim))
+    timed = []
+    for solver in ("CLARABEL", "OSQP", "SCS", "HIGHS"):
+        solve = through(solver)
+        try:
+            solve(targets[0])
+        except cp.SolverError:
+            continue
+        start = time.process_time()
+        for target in targets:
+            solve(target)
+        timed.append((time.process_time() - start, solver, solve))
+    return min(timed)[1:]

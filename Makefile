@@ -16,7 +16,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.with-test
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
 
-# Containers, clean installs and the Rust plug-in.
+# Containers, clean installs, the Rust plug-in, and the long forms of the fault tests.
 test-slow: $(VENV)/.with-test
 	$(BIN)/pytest -m slow $(ARGS)
 

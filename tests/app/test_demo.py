@@ -45,6 +45,7 @@ def test_the_demo_keeps_within_all_three_limits_and_leaves_nothing_behind(gaugeo
     assert list(Path().iterdir()) == [Path("weights.csv")]
 
 
+@pytest.mark.slow
 def test_the_demo_takes_any_price_file(gaugeopt):
     result = gaugeopt("demo", LAYOUTS / "semicolons-decimal-commas.csv", "--json").json()
     assert result["uniform_wealth"] == pytest.approx(UNIFORM_WEALTH)
@@ -63,7 +64,7 @@ def test_the_limits_leave_room_for_any_number_of_assets(count):
     ("target", "number", "status"),
     [
         ("group", signal.SIGINT, 130),
-        ("demo", signal.SIGTERM, 143),
+        pytest.param("demo", signal.SIGTERM, 143, marks=pytest.mark.slow),
         ("demo", signal.SIGKILL, -9),
         pytest.param("oracle", signal.SIGKILL, 1, marks=pytest.mark.slow),
     ],

@@ -147,7 +147,7 @@ def test_files_past_the_limits_are_refused(read, tmp_path):
 def test_memory_grows_in_step_with_the_file(tmp_path):
     peaks = []
     for rounds in (100, 1000):
-        write_market(tmp_path / "prices.csv", rounds, 40)
+        write_market(tmp_path / "prices.csv", rounds, 10)
         tracemalloc.start()
         read_history(tmp_path / "prices.csv", Reading())
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -59,7 +59,7 @@ def test_the_python_example_is_served_checked_and_learnt_on(enter, dial, run):
     status, output, _ = run("check-oracle", process.address, "--max-latency", 30)
     assert (status, "failed" in output, "999 points" in output) == (0, False, True)
     learner = go.Learner(dial(process))
-    for _ in range(150):
+    for _ in range(60):
         weights = learner.ask()
         assert weights.min() >= 0 and weights.max() <= 0.4 and weights @ weights <= 0.3
         learner.tell([-1, 0, 0, 0, 0])

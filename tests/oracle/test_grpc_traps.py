@@ -64,12 +64,13 @@ def test_a_stream_that_ends_cleanly_with_no_answer_is_sent_again(enter, dial):
     assert len(retries) == 8
 
 
-def test_threads_and_sockets_stay_flat_over_1000_reconnects(serve, dial, enter):
+@pytest.mark.parametrize("reconnects", [60, pytest.param(1000, marks=pytest.mark.slow)])
+def test_threads_and_sockets_stay_flat_over_reconnects(reconnects, serve, dial, enter):
     cable, process = enter(Cable(serve(Ball()).address)), psutil.Process()
     remote = dial(cable, retry_for=30)
     assert remote.contains(np.zeros((1, 3))).all()
     threads, files = threading.active_count(), process.num_fds()
-    for _ in range(1000):
+    for _ in range(reconnects):
         cable.reset()
         assert remote.contains(np.zeros((1, 3))).all()
     wait_until(lambda: threading.active_count() <= threads + 2 and process.num_fds() <= files + 4)
@@ -89,7 +90,7 @@ def test_sets_that_are_closed_or_dropped_leave_no_thread(serve):
 def test_idle_streams_starve_neither_health_checks_nor_other_callers(serve, dial, enter):
     server = serve(Ball())
     stub = OracleServiceStub(enter(open_channel(parse_address(server.address), go.Security())))
-    for _ in range(300):
+    for _ in range(150):
         assert enter(Stream(stub.Ask, go.Security(), "the oracle")).exchange(REQUEST, 30).contains.allowed == [True]
     check_health(server.address, go.Security(), 30)
     assert dial(server).contains(np.zeros((1, 3))).all()

@@ -44,7 +44,7 @@ def echo(enter):
     return servicer
 
 
-@pytest.mark.parametrize("kind", [go.GaugeoptError, *go.GaugeoptError.__subclasses__()])
+@pytest.mark.parametrize("kind", [getattr(go, name) for name in go.__all__ if name.endswith("Error")])
 def test_a_status_raises_the_same_class_with_its_cause(kind, echo):
     echo.failure = kind("é" * 50_000)
     echo.failure.__cause__ = FileNotFoundError("ü" * 50_000)

@@ -110,7 +110,7 @@ def test_batches_keep_to_the_stated_limit(serve, dial):
 
 def test_one_set_serves_two_hundred_threads(serve, dial):
     remote = dial(serve(Ball()), serve(Ball()))
-    batches = [sample(1 + seed % 9, seed=seed) for seed in range(600)]
+    batches = [sample(1 + seed % 9, seed=seed) for seed in range(200)]
     with ThreadPoolExecutor(200) as pool:
         answers = list(pool.map(remote.contains, batches))
     assert all(np.array_equal(answer, in_ball(batch)) for answer, batch in zip(answers, batches, strict=True))

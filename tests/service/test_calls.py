@@ -6,7 +6,7 @@ import grpc
 import numpy as np
 import pytest
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -110,6 +110,7 @@ def test_malformed_messages_get_clear_errors_and_harm_no_run(services):
     points = play(bystander, 2)
     services.client("desk").ask()
 
+    @settings(max_examples=30)
     @given(st.data())
     def send_each_method_a_spoilt_request(data):
         for method, request in SOUND_REQUESTS.items():

@@ -51,7 +51,9 @@ def test_every_method_and_estimator_gives_the_same_bits(shared, method, coordina
     assert (remote.stats.rounds, remote.stats.cuts) == (12, local.stats.cuts)
 
 
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] if "MiB" in name else []) for name in SETS]
+)
 def test_any_kind_of_set_gives_the_same_bits(shared, name):
     local, remote = go.Learner(SETS[name]), shared.client(oracle=name)
     rounds = 8 if local.center.size < 100 else 1

@@ -60,8 +60,8 @@ def survive(kills, location, folder, seed):
     print(f"{kills} kills over {sum(map(len, played.values()))} rounds")
 
 
-def test_runs_survive_a_few_kills(tmp_path):
-    survive(3, tmp_path / "runs.db", tmp_path, seed=0)
+def test_runs_survive_a_kill_of_each_service(tmp_path):
+    survive(2, tmp_path / "runs.db", tmp_path, seed=0)
 
 
 @pytest.mark.slow

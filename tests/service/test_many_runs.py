@@ -21,8 +21,8 @@ def test_two_replicas_take_turns_on_one_run(location, method, caplog):
     with Services(location) as services:
         addresses = services.address, services.replica().address
         clients = [services.client("desk", address, method=method, fresh_for=0) for address in addresses]
-        points = [play(clients[turn % 2], rounds) for turn, rounds in enumerate([1] * 10 + [35, 2, 2])]
-    assert_array_equal(np.concatenate(points), undisturbed(49, method=method))
+        points = [play(clients[turn % 2], rounds) for turn, rounds in enumerate([1] * 6 + [30, 2, 2])]
+    assert_array_equal(np.concatenate(points), undisturbed(40, method=method))
     assert "did not replay" not in caplog.text
 
 

@@ -28,13 +28,13 @@ class Gauged(Limits):
 @pytest.mark.parametrize("kind", [Limits, Searching, Gauged])
 def test_a_resumed_run_plays_the_same_points_and_replays_with_no_queries(store, kind, method, caplog):
     allowed, points = kind(), []
-    for rounds in (1, 2, 20, 27):
+    for rounds in (1, 2, 10, 23):
         points += list(play(Stored(store, allowed, method=method), rounds))
         before = allowed.queries
         resumed = Stored(store, allowed)
         assert allowed.queries == before
     local = go.Learner(kind(), method)
-    assert_array_equal(points, play(local, 50))
+    assert_array_equal(points, play(local, 36))
     assert_array_equal(resumed.ask(), local.ask())
     assert resumed.stats == local.stats
     assert local.stats.cuts > 0

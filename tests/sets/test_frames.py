@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+import gaugeopt as go
 from gaugeopt_protos import frames
+from gaugeopt_protos.sets import describe
 
 ORTHONORMAL = [
     frames.Identity(3),
@@ -72,3 +74,28 @@ def test_flat_parameters_rebuild_the_same_bits(stage):
 def test_malformed_parameters_are_refused(kind, size, parameters):
     with pytest.raises((KeyError, ValueError)):
         frames.STAGES[kind].from_parameters(size, {key: np.array(value, float) for key, value in parameters.items()})
+
+
+MARGINS = np.vstack((np.kron(np.eye(4), np.ones(4)), np.kron(np.ones(4), np.eye(4))))
+
+
+def flat_black_box(rows):
+    return go.sets.BlackBox(lambda x: x.min() >= 0, np.full(16, 0.25), equalities=(rows, np.ones(len(rows))))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        flat_black_box,
+        lambda rows: go.sets.Intersection(flat_black_box(rows[:4]), flat_black_box(rows[4:]), center=[0.25] * 16),
+    ],
+    ids=["equalities", "intersection"],
+)
+def test_rounding_does_not_change_the_coordinates(make):
+    """A stored run is resumed in coordinates that another processor has computed."""
+    first, *others = [
+        describe(make(MARGINS * (1 + 1e-15 * np.random.default_rng(seed).standard_normal(MARGINS.shape)))).frame
+        for seed in range(4)
+    ]
+    for frame in others:
+        np.testing.assert_allclose(frame.embed(np.eye(9)), first.embed(np.eye(9)), atol=1e-9)

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from gaugeopt_protos.arrays import Floats
+from gaugeopt_protos.arrays import Floats, Ints
 from gaugeopt_protos.frames.base import Stage, finite_parameter
 
 _RANK_TOLERANCE = 1e-11
 _PINNED = 1e-13
+_ZERO_PIVOT = 1e-6
 
 
 class NullSpace(Stage):
@@ -23,7 +24,7 @@ class NullSpace(Stage):
 
     def __init__(self, rows: Floats) -> None:
         self._rows = rows
-        self._reflectors, self._mixing = _householder(rows)
+        self._reflectors, self._mixing = _householder(rows[independent_rows(rows)])
         self.size = rows.shape[1]
         self._rank = self._reflectors.shape[1]
         self.dim = self.size - self._rank
@@ -53,19 +54,33 @@ class NullSpace(Stage):
         return cls(finite_parameter(parameters, "rows").reshape(-1, size))
 
 
-def _householder(rows: Floats) -> tuple[Floats, Floats]:
-    """Return V and T of the compact form of a pivoted QR factorization of A'."""
+def independent_rows(rows: Floats) -> Ints:
+    """Return the indices of rows that span all of them, the most independent first."""
     from scipy.linalg import qr
 
     lengths = np.abs(rows).max(axis=1, initial=0.0)
-    rows = rows[lengths > 0] / lengths[lengths > 0, None]
-    if not len(rows):
-        return np.zeros((rows.shape[1], 0)), np.zeros((0, 0))
-    (packed, weights), triangle, _ = qr(rows.T, mode="raw", pivoting=True)
+    if not lengths.any():
+        return np.empty(0, dtype=np.intp)
+    # Earlier rows are slightly favoured, so that rounding never decides between equals.
+    favours = np.exp(np.linspace(0, -0.1, len(rows)))[:, None]
+    _, triangle, order = qr((rows / np.where(lengths, lengths, 1.0)[:, None] * favours).T, mode="raw", pivoting=True)
     pivots = np.abs(np.diagonal(triangle))
-    rank = int((pivots > _RANK_TOLERANCE * pivots[0]).sum())
-    reflectors = np.tril(packed[:, :rank], -1) + np.eye(len(packed), rank)
-    overlaps, mixing = reflectors.T @ reflectors, np.diag(weights[:rank])
-    for i in range(1, rank):
-        mixing[:i, i] = -weights[i] * mixing[:i, :i] @ overlaps[:i, i]
-    return np.ascontiguousarray(reflectors, dtype=np.float64), mixing.astype(np.float64)
+    return np.asarray(order[: (pivots > _RANK_TOLERANCE * pivots[0]).sum()], dtype=np.intp)
+
+
+def _householder(rows: Floats) -> tuple[Floats, Floats]:
+    """Return V and T of the compact form of a QR factorization of A', whose rows are independent.
+
+    LAPACK's would flip a reflection with the sign of a pivot that is zero but for rounding. A run that is resumed on
+    another machine would then find other coordinates.
+    """
+    reflectors, mixing = np.zeros(rows.shape), np.zeros((len(rows), len(rows)))
+    for i, row in enumerate(rows / np.abs(rows).max(axis=1, keepdims=True)):
+        earlier, earlier_mixing = reflectors[:i], mixing[:i, :i]
+        rest = row[i:] - (earlier @ row) @ earlier_mixing @ earlier[:, i:]
+        length = float(np.linalg.norm(rest))
+        rest[0] += length if rest[0] > -_ZERO_PIVOT * length else -length
+        reflectors[i, i:] = rest / rest[0]
+        mixing[i, i] = abs(rest[0]) / length
+        mixing[:i, i] = -mixing[i, i] * (earlier_mixing @ (earlier @ reflectors[i]))
+    return np.ascontiguousarray(reflectors.T), mixing

@@ -46,7 +46,7 @@ def common_hull(members: list[Member]) -> Hull:
         if not lies_in_hull(member, origin):
             raise SetError("the intersection is empty: the sets' equalities contradict each other")
         if rank:
-            columns = columns @ np.linalg.qr((rights[rank:] / lengths).T).Q
+            columns = columns @ _steady_basis((rights[rank:] / lengths).T)
             columns[np.abs(columns).max(axis=1, initial=0.0) < 1e-13 * np.abs(_columns(frame)).max(axis=1)] = 0.0
             frame = Basis(columns)
     for member in (base, *flat) if flat else ():
@@ -79,10 +79,18 @@ def find_radii(members: list[Member], depths: list[float], hull: Hull, center: F
     return Radii(float(inner) or None, float(outer) if outer < math.inf else None, float(tolerance))
 
 
+def _steady_basis(vectors: Floats) -> Floats:
+    """Return an orthonormal basis that depends on the span of the columns alone, and so is the same on any machine."""
+    basis = np.linalg.qr(vectors).Q
+    lefts, _, rights = np.linalg.svd(basis.T @ np.random.default_rng(0).standard_normal(basis.shape))
+    return np.asarray(basis @ lefts @ rights)
+
+
 def _extent(member: Member) -> float:
-    """Return roughly how large the member is in the user's units."""
+    """Return roughly how large the member is in the user's units, to so few digits that equals tie."""
     direction = np.random.default_rng(0).choice([-1.0, 1.0], member.frame.dim) / math.sqrt(member.frame.dim or 1)
-    return (member.description.outer_radius or 1e300) * float(np.linalg.norm(member.frame.embed(direction)))
+    extent = (member.description.outer_radius or 1e300) * float(np.linalg.norm(member.frame.embed(direction)))
+    return float(f"{extent:.6g}")
 
 
 def _columns(frame: Frame) -> Floats:

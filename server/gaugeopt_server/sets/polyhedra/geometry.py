@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr
 
 from gaugeopt_protos.arrays import Bools, Floats
 from gaugeopt_protos.frames import Basis, Chain, Diagonal, Frame, Identity, NullSpace
+from gaugeopt_protos.frames.null_space import independent_rows
 from gaugeopt_server.sets.polyhedra.centering import analytic_center, john_center
 from gaugeopt_server.sets.polyhedra.hull import balanced_units, check_bounded, find_hull, unbounded
 from gaugeopt_server.sets.polyhedra.linear_program import LinearProgram
@@ -60,11 +60,7 @@ def find_geometry(system: System) -> Geometry:
 
 
 def _independent(rows: Rows) -> Rows:
-    if not len(rows.values):
-        return rows
-    triangle, order = qr(rows.matrix.toarray().T, mode="r", pivoting=True)
-    pivots = np.abs(triangle.diagonal())
-    return rows.take(np.sort(order[: (pivots > 1e-11 * pivots[0]).sum()]))
+    return rows.take(np.sort(independent_rows(rows.matrix.toarray())))
 
 
 def _round(facets: Rows, flat: Rows, point: Floats, units: Floats) -> tuple[Floats, Frame, float | None]:
@@ -78,7 +74,8 @@ def _round(facets: Rows, flat: Rows, point: Floats, units: Floats) -> tuple[Floa
     shift, weights = john_center(rows, slacks)
     rows /= (slacks - rows @ shift)[:, None]
     _, curvatures, axes = np.linalg.svd(rows * np.sqrt(weights)[:, None], full_matrices=False)
-    to_ball = axes.T / curvatures
+    # The symmetric root does not depend on the signs or the order of the axes, which rounding may decide.
+    to_ball = (axes.T / curvatures) @ axes
     outer = _john_radius(rows @ to_ball, weights)
     center, columns = (point + basis @ shift) * units, (basis @ to_ball) * units[:, None]
     lefts, lengths, rights = np.linalg.svd(columns, full_matrices=False)

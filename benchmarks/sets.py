@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gaugeopt import sets
+from report import table
 
 BATCH_ENTRIES = 2**16
 
@@ -72,16 +73,17 @@ def figure(value: float) -> str:
     return f"{float(f'{value:.3g}'):,g}"
 
 
+def measure(name: str, allowed: Any, formula: str, paper: float | None) -> list[str]:
+    random, count = np.random.default_rng(0), min(100, max(1, BATCH_ENTRIES // allowed.center.size))
+    test = microseconds(allowed.contains, [near_boundary(allowed, count, random) for _ in range(5)]) / count
+    cut = microseconds(allowed.cut, list(near_boundary(allowed, 15, random)))
+    printed = f"{formula} = {figure(paper)}" if paper else "not given"
+    return [name, figure(allowed.outer_radius / allowed.inner_radius), printed, figure(test), figure(cut)]
+
+
 def main() -> None:
-    print("| set | κ here | κ in the paper | test, µs a point | cut, µs |\n|---|---|---|---|---|")
     with threadpool_limits(1):
-        for name, allowed, formula, paper in cases():
-            random, count = np.random.default_rng(0), min(100, max(1, BATCH_ENTRIES // allowed.center.size))
-            test = microseconds(allowed.contains, [near_boundary(allowed, count, random) for _ in range(5)]) / count
-            cut = microseconds(allowed.cut, list(near_boundary(allowed, 15, random)))
-            printed = f"{formula} = {figure(paper)}" if paper else "not given"
-            kappa = figure(allowed.outer_radius / allowed.inner_radius)
-            print(f"| {name} | {kappa} | {printed} | {figure(test)} | {figure(cut)} |")
+        table(["set", "κ here", "κ in the paper", "test, µs a point", "cut, µs"], itertools.starmap(measure, cases()))
 
 
 if __name__ == "__main__":

@@ -1,55 +1,119 @@
 """Meeting the set's boundary: an allowed point on a ray, and a cut there."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from gaugeopt_learner.body import MARGIN, Body, Played
 from gaugeopt_learner.gauge import gauge_from_above
 from gaugeopt_learner.geometry import norm
-from gaugeopt_learner.minimize.planes import Plane
+from gaugeopt_learner.minimize.normals import Guesses, Ray, measure_cut
+from gaugeopt_learner.minimize.planes import Plane, Planes
 from gaugeopt_learner.subgradients import estimate_cut
 from gaugeopt_protos.arrays import Floats
 
-_RUNGS = (1 / 256, 1 / 16, 1.0)
-_FINEST_BITS = 24
+_WIDEST_NUDGE = 0.01
+_RUNG = 16.0
+_WIDEST_LEEWAY = 0.1
+# Beyond this blur, entries cannot be told apart one at a time.
+_NOISY = 1e-8
 
 
-def pull_back(body: Body, target: Floats, leeway: float) -> tuple[Played, float]:
-    """Return the target if it is allowed, or else about the last allowed point on its ray; and the gauge less 1.
+class Boundary:
+    """Finds the boundary on rays, and cuts there by the cheapest means that the oracle allows."""
 
-    An excess below `leeway` is only bounded from above.
-    """
-    exact, leeway = body.description.has_gauge, min(max(leeway, MARGIN), 0.1)
-    shares = [1 - MARGIN] + [1 - leeway * rung for rung in _RUNGS if leeway * rung > 4 * MARGIN and not exact]
-    if played := body.offer(target, shares):
-        return played, max(norm(target) / (norm(played.coordinates) or 1.0) - 1, 0.0)
-    gauge = gauge_from_above(body, target, leeway / 4, at_least=1 / shares[-1] - 2 * MARGIN)
-    return body.confirm(target / gauge), gauge - 1
+    def __init__(self, body: Body, planes: Planes) -> None:
+        self._body, self._planes = body, planes
+        self._erratic = False
 
+    def pull_back(self, target: Floats, leeway: float) -> tuple[Played, float]:
+        """Return the target if it is allowed, or else about the last allowed point on its ray; and the gauge less 1.
 
-def exact_cut(body: Body, point: Floats, sharpness: float = math.inf) -> tuple[Plane, float]:
-    """Return the set's own cut on the ray of a point, and the point's smooth gauge."""
-    body.cuts += 1
-    gauge, normal, smooth_gauge = body.exact_cut(point, sharpness)
-    anchor = point / gauge if gauge else point
-    blur = body.blur(norm(anchor))
-    return Plane(normal, anchor, float(normal @ anchor) - 1, False, blur, blur * norm(normal)), smooth_gauge
+        The excess is too high by `leeway / 4` at most, and is only bounded from above if it is less than `leeway`.
+        """
+        body, leeway = self._body, min(max(leeway, MARGIN), _WIDEST_LEEWAY)
+        rungs = [] if body.description.has_gauge else leeway * _RUNG ** np.arange(-2, 10)
+        excesses = [MARGIN, *(float(rung) for rung in rungs if 4 * MARGIN < rung < 2)]
+        found = body.try_shares(target, [1 / (1 + excess) for excess in excesses])
+        if found is None:
+            gauge = gauge_from_above(body, target, leeway / 4, at_least=1 + excesses[-1] - 2 * MARGIN)
+            return body.confirm(target / gauge), gauge - 1
+        index, played = found
+        if excesses[index] <= leeway or not index:
+            return played, excesses[index]
+        low, high = 1 / (1 + excesses[index]), 1 / (1 + excesses[index - 1])
+        (share,), _ = body.search(target[None], low, high, leeway / 4 * low**2)
+        return body.confirm(share * target), 1 / share - 1
 
+    def exact_cut(self, point: Floats, sharpness: float = math.inf) -> tuple[Plane, float]:
+        """Return the set's own cut on the ray of a point, and the point's smooth gauge."""
+        gauge, normal, smooth_gauge = self._body.exact_cut(point, sharpness)
+        anchor = point / gauge if gauge else point
+        blur = self._body.blur(norm(anchor))
+        return Plane(normal, anchor, float(normal @ anchor) - 1, False, blur, blur * norm(normal)), smooth_gauge
 
-def cut_at(body: Body, point: Floats, accuracy: float, nearness: float, enough: float) -> Plane:
-    """Return a cut at a point of the boundary, good to about `accuracy` across the set.
+    def cut_at(self, point: Floats, excess: float, error: float, finest: float = math.inf) -> Plane:
+        """Return a cut with about this error, where a target was pulled back by `excess` to a point."""
+        body, planes = self._body, self._planes
+        if body.description.has_cut:
+            return self.exact_cut(point)[0]
+        if not (self._erratic or body.description.has_gauge or body.blur(norm(point)) > _NOISY):
+            if cut := self._measured(point, excess, error, min(error, finest)):
+                return cut
+            self._erratic = True
+        return self._estimated(point, excess, min(error, finest))
 
-    It touches the set within `nearness` inner radii of the point. If its accuracy is not yet `enough`, and could be
-    made so, it is marked as rough.
-    """
-    if body.description.has_cut:
-        return exact_cut(body, point)[0]
-    inner, blur = body.geometry.inner, body.blur(norm(point))
-    across = max(norm(point), inner) / inner
-    # More digits need a longer step, and with it a longer nudge away from the point.
-    finest = max(2.0**-_FINEST_BITS, math.sqrt(blur) / 2, min(4 * blur / nearness, 2.0**-10))
-    resolution = max(accuracy / across, finest)
-    nudge = max(min(nearness, accuracy), resolution)
-    estimate = estimate_cut(body, point, nudge, inner * nudge / resolution)
-    likely = estimate.error / (4 * len(point)) if estimate.clean else estimate.error / 2
-    rough = resolution > 2 * max(enough / across, finest) or not estimate.clean
-    return Plane(estimate.normal, estimate.anchor, 0.0, False, estimate.slack, estimate.error, likely, rough)
+    def sharpen(self, row: int, error: float) -> None:
+        """Measure a remembered cut again, to about this error. If that fails, it is not tried a second time."""
+        body, planes = self._body, self._planes
+        anchor, room = planes["anchor"][row].copy(), planes["room"][row]
+        share, blur = error * body.geometry.inner / math.sqrt(planes.dim), body.blur(norm(anchor))
+        # If an edge is in the way, moving along the normal leads away from it.
+        away = min(max(min(16 * blur / share**2, _WIDEST_NUDGE / 10), 32 * blur / share), _WIDEST_NUDGE)
+        planes["room"][row] = 0.0
+        for shift, wish in ((0.0, max(error, self._finest_if_curved(anchor))), (away, error)):
+            ray = Ray(self._nudged(anchor, planes["slope"][row], shift), shift + planes["slack"][row], shift or room)
+            known = Guesses(planes["slope"][[row]], 2 * planes["likely"][[row]])
+            if (cut := measure_cut(body, ray, known, wish, wish)) and cut.error < planes["error"][row]:
+                planes.put(row, replace(cut, room=cut.room if cut.error <= 2 * error else 0.0))
+            if planes["error"][row] <= 4 * error:
+                return
+
+    def _measured(self, point: Floats, excess: float, error: float, finest: float) -> Plane | None:
+        body, guesses, floor = self._body, self._guesses(point), self._finest_if_curved(point)
+        nudge, cut = max(min(excess / 4, _WIDEST_NUDGE), 2**12 * body.blur(norm(point))), None
+        # A random ray almost surely avoids the corners that a target is aimed at, but may pass too close to one.
+        for _ in range(2):
+            nudged = self._nudged(point, body.random.standard_normal(len(point)), nudge)
+            ray = Ray(nudged, nudge + min(excess, _WIDEST_LEEWAY), nudge / math.sqrt(len(point)))
+            cut = measure_cut(body, ray, guesses, max(error, floor), max(finest, floor))
+            if cut is None or cut.room:
+                break
+            nudge *= 4
+        return cut
+
+    def _finest_if_curved(self, point: Floats) -> float:
+        """Return the error at which curvature and rounding, which call for opposite steps, are in balance."""
+        return math.sqrt(len(point) * self._body.blur(norm(point))) / self._body.geometry.inner
+
+    def _guesses(self, point: Floats) -> Guesses:
+        """Return the known cuts, highest at a point first; or else the normal that a round set would have."""
+        planes = self._planes
+        rows = np.argsort(-planes.likely_at(point))
+        if not len(rows := rows[~planes.tangents[rows]]):
+            return Guesses(point[None] / (point @ point), np.array([math.inf]))
+        return Guesses(planes["slope"][rows], 2 * planes["likely"][rows])
+
+    def _nudged(self, point: Floats, direction: Floats, radii: float) -> Floats:
+        return point + direction * (radii * self._body.geometry.inner / norm(direction))
+
+    def _estimated(self, point: Floats, excess: float, error: float) -> Plane:
+        """Cut by the learners' estimator, which copes with noisy answers and says what is wrong with impossible ones."""
+        inner, blur, nearness = self._body.geometry.inner, self._body.blur(norm(point)), excess / 4
+        # More digits need a longer step, and with it a longer nudge away from the point.
+        resolution = max(error * inner / (16 * len(point)), math.sqrt(blur) / 2, min(4 * blur / nearness, 2.0**-10))
+        nudge = max(min(nearness, error * inner), resolution)
+        estimate = estimate_cut(self._body, point, nudge, inner * nudge / resolution)
+        likely = estimate.error / (4 * len(point) if estimate.clean else 2)
+        return Plane(estimate.normal, estimate.anchor, 0.0, False, estimate.slack, estimate.error, likely)

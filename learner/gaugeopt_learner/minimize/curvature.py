@@ -1,50 +1,71 @@
 """A BFGS estimate of curvature that is not misled by kinks."""
 
+import math
+
 import numpy as np
 
 from gaugeopt_learner.geometry import norm
 from gaugeopt_learner.minimize.planes import Plane, Planes
 from gaugeopt_protos.arrays import Bools, Floats
 
-P = dict(shrink=0.3, damp=0.2, selfscale=1.0, affine=1, init=0)
+# When a function rises above its planes by less than this share of what was expected, the estimate shrinks.
+_FORETOLD = 0.25
+_SHRINK = 0.3
 
 
 class Curvature:
     """The Hessian of the loss, or of the gauge, as far as its planes have shown it. It starts at zero."""
 
-    def __init__(self, dim: int) -> None:
-        self.matrix = np.zeros((dim, dim))
+    def __init__(self, planes: Planes) -> None:
+        self._planes = planes
+        self.matrix = np.zeros((planes.dim, planes.dim))
 
-    def along(self, step: Floats) -> float:
-        """Return how far the function is expected to rise above its tangent over a step."""
+    def learn(self, new: Plane, surprise: float, step: Floats) -> None:
+        """Take in a new plane, from the end of a step where the function was `surprise` above the old ones."""
+        planes = self._planes
+        alike = planes.tangents == new.is_tangent
+        active = alike & (planes["weight"] > 0)
+        self.expect_less(surprise, step)
+        same = np.linalg.norm(planes["slope"] - new.slope, axis=1) <= planes["error"] + new.error
+        if not new.is_tangent and (alike & same).any():
+            # A face that is met twice is flat in between.
+            self.matrix *= _SHRINK
+        elif active.any() and surprise > 1e-3 * self._along(step):
+            self._update(new, active)
+
+    def expect_less(self, surprise: float, step: Floats) -> None:
+        """Shrink the estimate if the planes alone foretold the value at the end of a step."""
+        if surprise < _FORETOLD * self._along(step):
+            self.matrix *= _SHRINK
+
+    def stiffen(self, step: Floats, rise: float) -> None:
+        """Expect this much more of a rise over any step as long as this one."""
+        self.matrix += np.eye(len(step)) * (2 * rise / float(step @ step or 1.0))
+
+    def _along(self, step: Floats) -> float:
         return float(step @ self.matrix @ step) / 2
 
-    def relax(self) -> None:
-        """Expect less, because the planes alone foretold a value."""
-        self.matrix *= P["shrink"]
-
-    def update(self, new: Plane, planes: Planes, active: Bools) -> None:
+    def _update(self, new: Plane, active: Bools) -> None:
         """Learn from how a new plane differs from those that were active in the step to it.
 
         The slopes of active planes differ by the jumps at kinks, which the planes themselves model. So the secant is
         taken from the mixture of them whose slope is nearest to the new one.
         """
+        planes = self._planes
         weights = planes["weight"][active] / planes["weight"][active].sum()
         slopes, anchors = new.slope - planes["slope"][active], new.anchor - planes["anchor"][active]
         change, step = weights @ slopes, weights @ anchors
-        if len(weights) > 1 and P["affine"]:
+        if len(weights) > 1:
             spread = slopes - change
             gram = spread @ spread.T
             shift = np.linalg.solve(gram + (1e-6 * gram.trace() + 1e-300) * np.eye(len(gram)), spread @ change)
             change, step = change - shift @ spread, step - shift @ (anchors - step)
-        bend = float(change @ step)
-        if bend <= 1e-6 * norm(change) * norm(step) or norm(change) <= 4 * new.likely + new.error / len(step) ** 0.5:
+        bend, noise = float(change @ step), (new.likely + weights @ planes["likely"][active]) * math.sqrt(len(step))
+        if bend <= 1e-6 * norm(change) * norm(step) or norm(change) <= 1.5 * noise:
             return
         if not self.matrix.any():
-            self.matrix = np.eye(len(step)) * (bend / float(step @ step))
+            self.stiffen(step, bend / 2)
         image = self.matrix @ step
-        expected = float(step @ image)
-        if expected > 0:
+        if (expected := float(step @ image)) > 0:
             self.matrix -= np.outer(image, image / expected)
-            self.matrix *= min(max(bend / expected, P["selfscale"]), 1.0)
         self.matrix += np.outer(change, change / bend)

@@ -25,7 +25,7 @@ def differenced(body: Body, value: Callable[[Played], float], near: Floats, shar
     nudge = body.random.standard_normal(dim)
     retreat = min(share * (2 + 4 * dim), _WIDEST_SHARE)
     step = min(share, retreat / 2) * inner
-    middle = _allowed(body, (1 - retreat) * near + nudge * ((retreat * inner - 1.5 * step) / norm(nudge)))
+    middle = body.confirm((1 - retreat) * near + nudge * ((retreat * inner - 1.5 * step) / norm(nudge)))
     height, slopes = value(middle), np.empty((2, dim))
     for rows in body.chunks(dim):
         for side, sign in enumerate((1.0, -1.0)):
@@ -42,7 +42,3 @@ def differenced(body: Body, value: Callable[[Played], float], near: Floats, shar
     spreads = np.abs(slopes[0] - slopes[1]) / 2
     likely = float(spreads.max())
     return Plane(slopes.mean(axis=0), middle.coordinates, height, True, noise, bend + blur, likely)
-
-
-def _allowed(body: Body, coordinates: Floats) -> Played:
-    return body.offer(coordinates, [1.0]) or body.confirm(coordinates)

@@ -5,27 +5,19 @@ It stands in for an outer radius that the set does not state, and it shortens th
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from gaugeopt_learner.geometry import norm
-from gaugeopt_learner.minimize.boundary import cut_at, pull_back
 from gaugeopt_learner.minimize.least_distance import least_distance
 from gaugeopt_learner.minimize.search import Search
+from gaugeopt_learner.minimize.subproblems import Ball
 from gaugeopt_protos.arrays import Floats
 
 # The proof solves two subproblems for each dimension.
 MOST_DIMENSIONS = 256
 _WIDENING = 4.0
 _ATTEMPTS = 8
-
-
-class Ball(NamedTuple):
-    """A ball in coordinates."""
-
-    center: Floats
-    radius: float
 
 
 def enclosure(search: Search, radius: float, fence: Callable[[Floats], bool] | None = None) -> Ball | None:
@@ -65,7 +57,8 @@ def fenced(search: Search, queries: int) -> Ball | None:
             return False
         probes -= 1
         level = search.best.value + search.doubt
-        played, excess = pull_back(body, target, 1e-3 * radius / body.geometry.outer / planes.dim)
+        leeway = 1e-3 * radius / body.geometry.outer / planes.dim
+        played, excess = search.boundary.pull_back(target, leeway)
         if tangent := search.tangent(search.visit(played)):
             search.learn(tangent)
             lever = target - tangent.anchor
@@ -74,8 +67,7 @@ def fenced(search: Search, queries: int) -> Ball | None:
                 return True
         if excess <= 4 * search.blur:
             return False
-        accuracy = excess * body.geometry.outer / (32 * planes.dim * max(radius, body.geometry.outer))
-        cut = cut_at(body, played.coordinates, accuracy, excess / 4, 0.0)
+        cut = search.boundary.cut_at(played.coordinates, excess, min(excess, 1.0) / (16 * max(radius, body.geometry.outer)))
         search.learn(cut)
         return float(cut.slope @ (target - cut.anchor)) > 1.5 * cut.error * (radius + norm(cut.anchor - search.best.at))
 

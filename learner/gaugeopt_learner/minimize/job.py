@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gaugeopt_learner.minimize.bound import lower_bound
+from gaugeopt_learner.minimize.bound import lower_bound, sharpen_midway
 from gaugeopt_learner.minimize.budget import Budgeted, BudgetSpentError
 from gaugeopt_learner.minimize.bundle import Bundle
-from gaugeopt_learner.minimize.enclosure import MOST_DIMENSIONS, Ball, fenced
+from gaugeopt_learner.minimize.enclosure import MOST_DIMENSIONS, fenced
 from gaugeopt_learner.minimize.loss import Loss
 from gaugeopt_learner.minimize.monitor import Monitor
 from gaugeopt_learner.minimize.online import Online
 from gaugeopt_learner.minimize.radial import Radial
 from gaugeopt_learner.minimize.search import Search
 from gaugeopt_learner.minimize.status import Status, Steps
+from gaugeopt_learner.minimize.subproblems import Ball
 from gaugeopt_learner.options import Options
 from gaugeopt_learner.run import Run
 from gaugeopt_protos.arrays import Floats, as_floats
@@ -32,8 +34,9 @@ _RADIAL_ITERATIONS = 5000
 # Enough to confirm one last point.
 _LAST_QUERIES = 4
 # Closing an enclosure takes about as many cuts as there are dimensions, at this many queries for each entry.
-_QUERIES_PER_ENTRY = 12
+_QUERIES_PER_ENTRY = 6
 _FENCE_QUERIES = 20_000
+_WORTH_A_BOUND = (Status.CONVERGED, Status.STALLED, Status.MAX_QUERIES)
 
 
 @dataclass(frozen=True)
@@ -86,20 +89,18 @@ class Job:
         def solve() -> Status:
             return self._drive(solver.steps(), maxiter, lambda: (search.best.played.point, search.fun))
 
-        self._keep_back(0)
-        if description.outer_radius is not None or dim > MOST_DIMENSIONS:
-            return solve(), None
-        # With no outer radius a bound needs an enclosure, so a budget that can afford one saves for it.
-        saving = _QUERIES_PER_ENTRY * dim**2 <= budget / 3 < math.inf
-        self._keep_back(budget // 3 if saving else 0)
+        # A limited budget keeps a part back for the bound, and returns what that does not use.
+        saved = 0 if budget == math.inf else budget // 4
+        self._keep_back(saved)
         status, ball = solve(), None
         self._keep_back(0)
-        try:
-            if status not in (Status.STOPPED, Status.NOT_CONVEX, Status.MAXITER):
-                ball = fenced(search, max(self._allowed.queries, _FENCE_QUERIES))
-        except BudgetSpentError:
-            saving = False
-        status = solve() if saving and status is Status.MAX_QUERIES else status
+        with suppress(BudgetSpentError):
+            if status is Status.MAX_QUERIES:
+                sharpen_midway(search)
+            if description.outer_radius is None and dim <= MOST_DIMENSIONS and status in _WORTH_A_BOUND:
+                if status is not Status.MAX_QUERIES or _QUERIES_PER_ENTRY * dim**2 <= saved:
+                    ball = fenced(search, max(self._allowed.queries, _FENCE_QUERIES))
+        status = solve() if status is Status.MAX_QUERIES else status
         return status if search.convex or status is Status.STOPPED else Status.NOT_CONVEX, ball
 
     def _solve_online(self, search: Search, run: Run, *, noisy: bool) -> "OptimizeResult":

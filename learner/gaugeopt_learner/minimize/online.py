@@ -7,7 +7,6 @@ from gaugeopt_learner.minimize.differences import differenced
 from gaugeopt_learner.minimize.planes import Plane
 from gaugeopt_learner.minimize.search import Search
 from gaugeopt_learner.minimize.status import Status, Steps
-from gaugeopt_learner.minimize.subproblems import is_ruled_out
 from gaugeopt_learner.run import Run
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import InputError
@@ -40,8 +39,7 @@ class Online:
                 if keeping and tangent:
                     due *= 2 ** (1 / _TANGENTS_PER_DOUBLING)
                     search.learn(tangent)
-                    level = search.best.value - search.goal
-                    if search.convex and is_ruled_out(search.planes, search.best.at, search.radius, level):
+                    if search.convex and search.is_settled():
                         return Status.CONVERGED
             self.run = run.told(gradient)
             yield

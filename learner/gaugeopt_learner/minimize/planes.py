@@ -15,7 +15,7 @@ class Plane:
     """The function h(x) = height + <slope, x - anchor>, which is off by `slack + error * |x - anchor|` at most.
 
     Within that error a tangent lies under the loss, and a cut is negative on the whole set. `likely` is the usual size
-    of what `error` bounds. A `rough` plane could be measured much better.
+    of what `error` bounds. A cut with `room`, in inner radii from the nearest edge, can be measured better.
     """
 
     slope: Floats
@@ -25,7 +25,7 @@ class Plane:
     slack: float = 0.0
     error: float = 0.0
     likely: float = 0.0
-    rough: bool = False
+    room: float = 0.0
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Planes:
         self.capacity = max(min(8 * self.dim + 60, _MOST_ENTRIES // max(self.dim, 1)), _FEWEST_PLANES)
         for name in ("slope", "anchor"):
             self._columns[name] = np.empty((self.capacity, self.dim))
-        for name in ("height", "is_tangent", "slack", "error", "likely", "rough", "weight", "last_used"):
+        for name in ("height", "is_tangent", "slack", "error", "likely", "room", "weight", "last_used"):
             self._columns[name] = np.empty(self.capacity)
 
     def __getitem__(self, name: str) -> Floats:
@@ -62,7 +62,12 @@ class Planes:
         else:
             self.count += 1
         self._clock += 1
-        for name, value in (vars(plane) | {"weight": 0.0, "last_used": self._clock}).items():
+        self.put(row, plane)
+        self["weight"][row], self["last_used"][row] = 0.0, self._clock
+
+    def put(self, row: int, plane: Plane) -> None:
+        """Write a plane over the one in a row."""
+        for name, value in vars(plane).items():
             self._columns[name][row] = value
 
     def keep(self, kept: Bools) -> None:
@@ -82,10 +87,10 @@ class Planes:
         heights = self["height"] + np.einsum("ij,ij->i", self["slope"], offsets)
         return heights, np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
 
-    def likely_at(self, point: Floats, reach: float = 0.0) -> Floats:
-        """Return the heights, lowered by their likely errors there and, for rough planes, within `reach` of there."""
+    def likely_at(self, point: Floats) -> Floats:
+        """Return the heights, lowered by their likely errors there."""
         heights, distances = self.at(point)
-        return heights - self["likely"] * (distances + reach * self["rough"])
+        return heights - self["likely"] * distances
 
     def surely_near(self, point: Floats) -> Floats:
         """Return heights at a point that hold at a distance r from it, once lowered by `error * r`."""

@@ -6,11 +6,9 @@ from collections.abc import Generator
 from dataclasses import dataclass
 
 from gaugeopt_learner.geometry import norm
-from gaugeopt_learner.minimize.boundary import cut_at, exact_cut, pull_back
 from gaugeopt_learner.minimize.planes import Plane
 from gaugeopt_learner.minimize.search import Sample, Search
 from gaugeopt_learner.minimize.status import Status, Steps
-from gaugeopt_learner.minimize.subproblems import is_ruled_out
 from gaugeopt_protos.arrays import Floats
 
 R = dict(first=8.0, growth=3.0, window=10, settled=0.003, pairs=20)
@@ -52,7 +50,7 @@ class Radial:
                 self._remember(self._stop_at(stop.sample.at, math.inf, pressed=True))
             if not search.convex:
                 return Status.NOT_CONVEX
-            if is_ruled_out(search.planes, search.best.at, search.radius, search.best.value - search.goal):
+            if search.is_settled():
                 return Status.CONVERGED
             idle = idle + 1 if max(before - search.best.value, rounding) < search.goal / 10 else 0
             self._sharpness = min(self._sharpness * R["growth"], 1e12)
@@ -120,13 +118,13 @@ class Radial:
         """Evaluate at the target, moved along its ray to the rounded boundary if it is beyond that or `pressed`."""
         search, body = self._search, self._search.body
         if body.description.has_cut:
-            cut, gauge = exact_cut(body, target, sharpness)
+            cut, gauge = search.boundary.exact_cut(target, sharpness)
             touching = gauge > 1 or (pressed and gauge > 0)
             played = body.confirm(target / gauge if touching else target)
         else:
-            played, excess = pull_back(body, target * (2 if pressed else 1), search.blur)
+            played, excess = search.boundary.pull_back(target * (2 if pressed else 1), search.blur)
             touching = excess > 2 * search.blur
-            cut = cut_at(body, played.coordinates, search.tol, 1.0, search.tol) if touching else None
+            cut = search.boundary.cut_at(played.coordinates, 1e-6, 1e-4) if touching else None
         sample = search.visit(played)
         if (tangent := search.tangent(sample)) is None:
             return None

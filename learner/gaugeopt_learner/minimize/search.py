@@ -7,9 +7,11 @@ import numpy as np
 
 from gaugeopt_learner.body import MARGIN, Body, Played
 from gaugeopt_learner.geometry import ROUNDING, norm
+from gaugeopt_learner.minimize.boundary import Boundary
 from gaugeopt_learner.minimize.differences import differenced
 from gaugeopt_learner.minimize.loss import Loss
 from gaugeopt_learner.minimize.planes import Plane, Planes
+from gaugeopt_learner.minimize.subproblems import Ball, room_below
 from gaugeopt_learner.probing import explored
 from gaugeopt_protos.arrays import Floats, as_floats
 from gaugeopt_protos.errors import InputError
@@ -43,6 +45,7 @@ class Search:
     def __init__(self, body: Body, loss: Loss, tol: float, first: Played, fun: float) -> None:
         self.body, self.loss, self.tol = body, loss, tol
         self.planes = Planes(len(first.coordinates))
+        self.boundary = Boundary(body, self.planes)
         self.best, self.fun = Sample(first, 0.0), fun
         self.origin, self.unit = fun, 1.0
         self.convex = True
@@ -82,14 +85,31 @@ class Search:
         return self.overshoot + self.noise
 
     @property
-    def radius(self) -> float:
-        """The radius of a ball about the centre that holds the set, or very likely does."""
-        return self.body.description.outer_radius or _GUESSED_RADIUS * self.body.geometry.outer
+    def margin(self) -> float:
+        """What the errors of measured cuts may cost the bound. They cost the best point about its square."""
+        return max(math.sqrt(self.goal * self.range) / 10, self.goal)
+
+    @property
+    def whole(self) -> Ball:
+        """A ball that holds the set, or very likely does."""
+        radius = self.body.description.outer_radius or _GUESSED_RADIUS * self.body.geometry.outer
+        return Ball(np.zeros(self.planes.dim), radius)
+
+    @property
+    def horizon(self) -> Ball:
+        """Where a gain of `goal` has to be ruled out. Measured planes say that much only near the best point."""
+        if self.margin == self.goal or not self.planes["weight"] @ self.planes["likely"]:
+            return self.whole
+        return Ball(self.best.at, self.whole.radius * self.goal / self.margin)
 
     @property
     def blur(self) -> float:
         """The share of its distance from the centre by which a point near the best one cannot be placed."""
         return 2 * (MARGIN + self.body.blur(norm(self.best.at)))
+
+    def is_settled(self) -> bool:
+        """Say whether the planes rule out a gain of `goal` anywhere in the set."""
+        return room_below(self.planes, self.best.at, self.whole, self.best.value - self.goal) is None
 
     def visit(self, played: Played) -> Sample:
         """Evaluate the loss at a point that the oracle has accepted."""

@@ -1,6 +1,7 @@
 """Where to look next, and what the planes prove: minimizing over the model that they make."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from gaugeopt_learner.minimize.planes import Planes
 from gaugeopt_protos.arrays import Floats
 
 _NEWTON_STEPS = 60
+
+
+class Ball(NamedTuple):
+    """A ball in coordinates."""
+
+    center: Floats
+    radius: float
 
 
 def proximal_step(planes: Planes, slacks: Floats, factor: Floats, most: float) -> Floats:
@@ -44,20 +52,26 @@ def dual_bound(planes: Planes, weights: Floats, heights: Floats, radius: float) 
     return (float(weights @ heights) - radius * norm(weights @ planes["slope"])) / total
 
 
-def below_level(planes: Planes, heights: Floats, radius: float, level: float) -> tuple[Floats | None, Floats]:
-    """Return the nearest point, if any, that is within the cuts with every tangent below a level; and the weights."""
-    return least_distance(planes["slope"], level * planes["is_tangent"] - heights, radius, planes["weight"] > 0)
+def likely_heights(planes: Planes, near: Floats, ball: Ball) -> Floats:
+    """Return the planes' heights at the centre of a ball, lowered by the errors that are likely around a point."""
+    return planes.likely_at(near) + planes["slope"] @ (ball.center - near)
 
 
-def likely_heights(planes: Planes, near: Floats, radius: float) -> Floats:
-    """Return the planes' heights at the centre of the set, lowered by the errors that are likely around a point."""
-    return planes.likely_at(near, radius) - planes["slope"] @ near
+def room_below(planes: Planes, near: Floats, ball: Ball, level: float) -> Floats | None:
+    """Return a point where the planes, with their likely errors around `near`, let the loss come down to a level.
 
-
-def is_ruled_out(planes: Planes, near: Floats, radius: float, level: float) -> bool:
-    """Say whether the planes, with the errors that are likely around a point, keep the loss above a level."""
-    heights = likely_heights(planes, near, radius)
-    return dual_bound(planes, below_level(planes, heights, radius, level)[1], heights, radius) >= level
+    If the ball holds no such point, return None and record the weights that show it.
+    """
+    heights = likely_heights(planes, near, ball)
+    if dual_bound(planes, planes["weight"], heights, ball.radius) >= level:
+        return None
+    # Weights that only just reach the level would be lost to rounding.
+    above = level + 0.1 * max(float(planes.likely_at(near)[planes.tangents].max()) - level, 0.0)
+    offset, weights = _below_level(planes, heights, ball.radius, above)
+    if dual_bound(planes, weights, heights, ball.radius) >= level:
+        planes.record(weights)
+        return None
+    return ball.center + (0.0 if offset is None else offset)
 
 
 def best_bound(planes: Planes, heights: Floats, radius: float, ceiling: float) -> float:
@@ -69,12 +83,17 @@ def best_bound(planes: Planes, heights: Floats, radius: float, ceiling: float) -
         if not -math.inf < bound < ceiling:
             break
         level = bound + (ceiling - bound) / 64
-        weights = below_level(planes, heights, radius, level)[1]
+        weights = _below_level(planes, heights, radius, level)[1]
         bound = max(bound, dual_bound(planes, weights, heights, radius))
         if bound < level:
             break
         planes.record(weights)
     return bound
+
+
+def _below_level(planes: Planes, heights: Floats, radius: float, level: float) -> tuple[Floats | None, Floats]:
+    """Return the shortest offset, if any, that is within the cuts with every tangent below a level; and the weights."""
+    return least_distance(planes["slope"], level * planes["is_tangent"] - heights, radius, planes["weight"] > 0)
 
 
 def _whitened(planes: Planes, factor: Floats) -> Floats:

@@ -74,8 +74,11 @@ def _fit(lines: list[str], separator: str) -> tuple[int, bool]:
     for line in lines:
         cells = next(csv.reader([line[:2000].strip("\n")], delimiter=separator, skipinitialspace=True))
         filled = [text for cell in cells[:20] if (text := cell.strip(_PADDING))]
-        values = sum(is_number(cell) or is_date(cell) for cell in filled)
-        score += (values > 0) * (2 + (values == len(filled))) * (1 + (len(cells) > 1))
+        words = [cell for cell in filled if not (is_number(cell) or is_date(cell))]
+        # A space also parts a date from its time, which then drags the rest of the row along.
+        if separator == " " and any(re.search("[\t;|,].", word) for word in words):
+            continue
+        score += (len(words) < len(filled)) * (2 + (not words)) * (1 + (len(cells) > 1))
         splits |= len(cells) > 1
     return score, splits and separator != " "
 

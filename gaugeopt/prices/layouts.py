@@ -4,6 +4,7 @@ import itertools
 from datetime import datetime
 from typing import NamedTuple
 
+from gaugeopt.prices import words
 from gaugeopt.prices.assets import asset_columns, value_column
 from gaugeopt.prices.cells import is_missing
 from gaugeopt.prices.columns import Roles, find_roles
@@ -61,9 +62,21 @@ def _by_tickers(table: Table, roles: Roles, ticker: int, reading: Reading) -> Pa
         if not row.cells[ticker]:
             raise table.error(row, ticker, "the ticker is missing")
     index = _index(table, roles, rows, [row.cells[ticker] for row in rows], reading)
+    _check_spellings(table, ticker, index)
     dates = sorted({date for row_at in index.values() for date in row_at})
     check_size(len(dates) * len(index), table.source)
     return Panel({name: Series(column, [row_at.get(date) for date in dates]) for name, row_at in index.items()}, dates)
+
+
+def _check_spellings(table: Table, column: int, index: dict[str, dict[datetime, Row]]) -> None:
+    """BRK.B and brk-b are one asset typed in two ways, unless both have a price on the same day."""
+    spellings: dict[str, str] = {}
+    for name, row_at in index.items():
+        first = spellings.setdefault(words.key(name) or name, name)
+        if first != name and row_at.keys().isdisjoint(index[first]):
+            other = next(iter(index[first].values())).number
+            problem = f"{quoted(name)} looks like another spelling of row {other}'s {quoted(first)}; spell them alike"
+            raise table.error(next(iter(row_at.values())), column, problem)
 
 
 def _with_prices(table: Table, columns: list[int]) -> list[Row]:

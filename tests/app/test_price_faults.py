@@ -65,6 +65,10 @@ REFUSED = [
     ("x,2024-01-08,2024-01-09\nA,1.5,2.5\n\nB,1.5,oops\n", "column 3, row 4 (B): 'oops' is not a number"),
     (LONG.replace("09 00:00:00-05:00,ALFA", "08 00:00:00-05:00,ALFA"), "for 'ALFA' is a duplicate of row 2's"),
     (LONG.replace("BRAVO,45.20", ",45.20"), "row 10, column 2 (ticker): the ticker is missing"),
+    *(
+        (LONG.replace("ALFA", slip, 1), "row 3, column 2 (ticker): 'ALFA' looks like another spelling of row 2's")
+        for slip in ["alfa", "ALFA.", "\uff21LFA"]
+    ),
     (LONG.replace("44.10", "n.v."), "row 11, column 3 (close): 'n.v.' is not a number"),
     ("ticker,close\nA,1.5\nA,2.5\nB,3.5\nB,4.5\n", "needs a column of dates too"),
     (

@@ -100,6 +100,7 @@ DATED = {
     "flattened as Close ALFA": flattened("{0} {1}"),
     "flattened as tuples": flattened("('{0}', '{1}')"),
     "long, with much text": LONG.assign(a="x", b="y", c="z")[["a", "b", "c", "Ticker", "Date", "Adj Close"]].to_csv(),
+    "long, with times and a dated title": "Exported 2024-07-25\n" + (LAYOUTS / "long.csv").read_text(),
     "long, with no header": MELTED.to_csv(index=False, header=False),
     "long, with a zone for each exchange": "date,symbol,close\n"
     + "".join(f"{row[0]}T00:00:00+0{at}:00,{name},{row[at + 1]}\n" for row in ROWS for at, name in enumerate(ASSETS)),

@@ -52,12 +52,12 @@ class Body:
 
     def displace(self, coordinates: Floats) -> Floats:
         """Return the user's points, less the centre, for coordinates of shape (..., dim)."""
-        entries = self.description.frame.embed(coordinates * self.geometry.scales)
+        entries = self.description.frame.embed(self.geometry.scaled(coordinates))
         return entries.reshape(coordinates.shape[:-1] + self.description.shape)
 
     def pull(self, gradient: Floats) -> Floats:
         """Return a gradient with respect to the coordinates: the adjoint of `displace`."""
-        return self.description.frame.pull(gradient.ravel()) * self.geometry.scales
+        return self.geometry.scaled(self.description.frame.pull(gradient.ravel()))
 
     def accepts(self, coordinates: Floats) -> Bools:
         """Ask about a batch of coordinates."""
@@ -141,7 +141,8 @@ class Body:
         # Over a network a few more points cost less than another trip. The first accepted is the same either way.
         width = min(2**self._levels - 1, max(1, _BATCH_ENTRIES // center.size))
         for first in range(0, len(shares), width):
-            points = np.array([center + share * direction for share in shares[first : first + width]])
+            points = np.multiply.outer(shares[first : first + width], direction)
+            points += center
             verdicts = self.contains(points.copy()).tolist()
             if True in verdicts:
                 index = verdicts.index(True)

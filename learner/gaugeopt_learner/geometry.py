@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Geometry:
     scales: Floats
     grain: float
 
+    def scaled(self, vectors: Floats) -> Floats:
+        """Return the vectors times the scales. If those are all 1 it is the same array, which saves a pass."""
+        return vectors * self.scales if self._uneven else vectors
+
+    @cached_property
+    def _uneven(self) -> bool:
+        return bool((self.scales != 1).any())
+
 
 def norm(vector: Floats) -> float:
     """Return the Euclidean length of a flat vector, without np.linalg.norm's overhead."""
@@ -32,6 +41,8 @@ def norm(vector: Floats) -> float:
 
 def grain_of(description: Description, scales: Floats) -> float:
     """Return the distance in coordinates that is lost when a step is added to a centre far from zero."""
+    if not description.center.any():
+        return 0.0
     steps = description.frame.embed(np.random.default_rng(0).standard_normal((6, len(scales))) * scales)
     stretch = np.abs(steps).max(axis=0)
     moving = stretch > 0

@@ -21,17 +21,22 @@ def in_units(body: Body, gradient: Floats, unit: float) -> tuple[Floats, float]:
     The result is rounded to 32 bits of its largest entry. Scaling a loss changes a gradient's last bits, and a
     bisection would turn those into a visibly different point.
     """
-    size = float(np.abs(gradient).max())
+    size = _largest(gradient)
     if not size:
         return np.zeros(len(body.geometry.scales)), unit
     pulled = body.pull(gradient / size)
-    largest = float(np.abs(pulled).max(initial=0.0))
+    largest = _largest(pulled)
     if size > _OUTGROWN * unit:
         # A gradient normal to a flat set pulls back to rounding errors, which must not become the unit.
         scrambled = body.pull(gradient / size * body.random.standard_normal(gradient.shape))
-        if largest <= _ONLY_ROUNDING * np.abs(scrambled).max(initial=0.0):
+        if largest <= _ONLY_ROUNDING * _largest(scrambled):
             return np.zeros(len(pulled)), unit
         unit = size
     factor = _UNIT_FACTOR * (size / unit)
     grid = math.ldexp(1.0, max(math.frexp(largest * factor)[1] - _KEPT_BITS, -400))
-    return np.rint(pulled * (factor / grid)) * grid, unit
+    rounded = pulled * (factor / grid)
+    return np.multiply(np.rint(rounded, out=rounded), grid, out=rounded), unit
+
+
+def _largest(array: Floats) -> float:
+    return float(max(array.max(initial=0.0), -array.min(initial=0.0)))

@@ -9,7 +9,7 @@ from gaugeopt_learner.halfspaces import Halfspaces
 from gaugeopt_protos.arrays import Bools, Floats
 
 _MOST_ENTRIES = 2**21
-_FEWEST_CUTS, _MOST_CUTS = 3, 1024
+_FEWEST_CUTS, _MOST_CUTS = 2, 1024
 
 
 def capacity(dim: int) -> int:

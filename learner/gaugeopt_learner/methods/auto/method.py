@@ -68,22 +68,20 @@ class Auto:
             return state
         move = (projection - step.origin) / step.size
         pace, distance = pace.after(played, loss, square, float(move @ move))
-        push, push_offset = step.target - projection, memory.push_offset()
-        balance, residual = ledger.balance + loss + push_offset / step.size, ledger.residual - move
+        balance, residual = ledger.balance + loss + memory.push_offset() / step.size, ledger.residual - move
         root = math.sqrt(pace.squares)
         guarded = balance + outer * norm(residual + gradient) > _REGRET_ALLOWED * outer * root
 
         stride, noise = (math.sqrt(2) * outer, root) if guarded else (pace.stride(distance, outer), pace.noise(square))
         size, tidy = stride / noise, memory.tidied(round_number)
-        if tidy.cuts is not memory.cuts:
-            push, push_offset = tidy.push(), tidy.push_offset()
+        push, push_offset = step.target - projection if tidy.cuts is memory.cuts else tidy.push(), tidy.push_offset()
         # Leaning on the cuts as hard as last round keeps noise from shaking the point off the face it belongs on.
         hardest = _HARDEST_LEAN * noise / (norm(push) or 1.0)
         leaning = 0.0 if guarded or not push_offset else min(1 / step.size, hardest)
         origin, length = projection, norm(projection)
         if length > _FARTHEST * outer:
             origin, leaning = projection * (outer / length), 0.0
-        target = origin - size * gradient + (size * leaning) * push
+        target = origin + size * (leaning * push - gradient)
         return AutoState(
             Step(origin, target, size, pace.delta(stride * noise), guarded),
             Landing(tidy, origin, shortfall, span),

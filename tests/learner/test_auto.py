@@ -72,3 +72,10 @@ def test_a_large_matrix_set_makes_headway_on_a_few_exact_cuts():
     allowed, slope = go.sets.TraceNormBall(30, 40), np.random.default_rng(0).normal(size=(30, 40))
     points, _ = play(go.Learner(allowed), lambda t, x: slope, 60)
     assert (points[-1] * slope).sum() <= -0.8 * np.linalg.norm(slope, 2)
+
+
+def test_exact_cuts_that_lie_idle_are_let_go():
+    run = Run.begin(go.sets.LpBall(30, 3), Options())
+    for t in range(300):
+        run = run.asked().told(np.cos(np.arange(30) * t / 200))
+    assert run.stats.cuts > capacity(30) > 1.5 * len(run.snapshot()["method.landing.memory.weights"])

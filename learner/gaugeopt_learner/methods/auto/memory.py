@@ -1,5 +1,6 @@
 """The remembered cuts: an outer model of the set, of bounded size."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -47,12 +48,13 @@ class Memory(NamedTuple):
         extended = map(np.append, (self.weights, self.last_used, self.expiry), (0.0, round_number, expiry))
         return Memory(self.cuts.adding(normal), *extended)
 
-    def tidied(self, round_number: int) -> "Memory":
-        """Return the memory at the end of a round: without expired cuts, and within its capacity."""
+    def tidied(self, round_number: int, patience: float = math.inf) -> "Memory":
+        """Return the memory at the end of a round: within capacity, with no cut expired or idle past `patience`."""
         last_used = np.where(self.weights > 0, round_number, self.last_used)
         memory = Memory(self.cuts, self.weights, last_used, self.expiry)
-        if np.count_nonzero(self.expiry <= round_number):
-            memory = memory._keeping(self.expiry > round_number)
+        stale = np.minimum(self.expiry, last_used + patience) <= round_number
+        if np.count_nonzero(stale):
+            memory = memory._keeping(~stale)
         surplus = len(memory.weights) - capacity(self.cuts.normals.shape[1])
         return memory._without_least_useful(surplus) if surplus > 0 else memory
 

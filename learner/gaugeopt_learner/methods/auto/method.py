@@ -16,6 +16,8 @@ from gaugeopt_protos.arrays import Floats
 _REGRET_ALLOWED = 2.0
 # In outer radii, and in units of the gradients' noise.
 _FARTHEST, _HARDEST_LEAN = 1.5, 2.0
+# An exact cut is one call away, so keeping an idle one for long only slows the projection.
+_PATIENCE_WITH_EXACT_CUTS = 64
 
 
 class Step(NamedTuple):
@@ -73,7 +75,8 @@ class Auto:
         guarded = balance + outer * norm(residual + gradient) > _REGRET_ALLOWED * outer * root
 
         stride, noise = (math.sqrt(2) * outer, root) if guarded else (pace.stride(distance, outer), pace.noise(square))
-        size, tidy = stride / noise, memory.tidied(round_number)
+        patience = _PATIENCE_WITH_EXACT_CUTS if body.description.has_cut else math.inf
+        size, tidy = stride / noise, memory.tidied(round_number, patience)
         push, push_offset = step.target - projection if tidy.cuts is memory.cuts else tidy.push(), tidy.push_offset()
         # Leaning on the cuts as hard as last round keeps noise from shaking the point off the face it belongs on.
         hardest = _HARDEST_LEAN * noise / (norm(push) or 1.0)

@@ -12,8 +12,10 @@ RUN cd /src \
 print(*project['dependencies'], *project['optional-dependencies']['postgres'], sep='\n')" > requirements.txt \
     && python -m pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt
 
+# Running the program once leaves the standard library's bytecode, which slim images lack and a container cannot write.
 COPY . /src/
 RUN python -m pip install --no-cache-dir --no-deps /src \
+    && gaugeopt --help > /dev/null \
     && mkdir /data \
     && chown 10001:10001 /data
 
@@ -22,4 +24,3 @@ COPY --chown=10001:10001 deploy/oracles /oracles
 WORKDIR /oracles
 USER 10001:10001
 ENTRYPOINT ["gaugeopt"]
-CMD ["--help"]

@@ -18,9 +18,9 @@ x-server: &server
   restart: unless-stopped
   stop_grace_period: 15s
   healthcheck:
-    test: [CMD, gaugeopt, health, --plain, "127.0.0.1:8081"]
+    test: [CMD, python, /src/deploy/probe.py, "127.0.0.1:8081"]
     interval: 10s
-    timeout: 20s
+    timeout: 30s
     retries: 3
     start_period: 60s
 

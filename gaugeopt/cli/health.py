@@ -1,4 +1,4 @@
-"""`gaugeopt health`: a probe for container health checks."""
+"""`gaugeopt health`: the standard gRPC health check."""
 
 from typing import Annotated
 

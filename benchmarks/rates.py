@@ -44,7 +44,7 @@ LOG_OVER_T = float(np.polyfit(np.log(CHECKPOINTS), np.log(np.log(CHECKPOINTS) / 
 ROWS = (
     ("online", "non-smooth", "T^-1/2", -0.5, KINKED, "ftrl", None),
     ("online", "smooth", "T^-1/2", -0.5, QUADRATIC, "ftrl", 1),
-    ("online", "strongly convex", "ln T / T", LOG_OVER_T, QUADRATIC, "strongly_convex", None),
+    ("online", "strongly convex", "ln T / T", -1.0, QUADRATIC, "strongly_convex", None),
     ("stochastic", "non-smooth", "T^-1/2", -0.5, KINKED, "ftrl", 1),
     ("stochastic", "smooth", "T^-1/2", -0.5, SMOOTH, "accelerated", None),
     ("stochastic", "strongly convex", "ln T / T", LOG_OVER_T, QUADRATIC, "strongly_convex", None),
@@ -54,21 +54,25 @@ ROWS = (
 
 
 def errors(setting: str, loss: Loss, method: str, coordinates: int | None, seed: int) -> Array:
-    """Return at each checkpoint the mean regret if online, and otherwise the excess loss of the learner's answer."""
+    """Return at each checkpoint the excess loss of the learner's answer, or if online, the regret a round.
+
+    That is taken over the latest half of the rounds, which leaves out the constant that the first rounds add. A regret
+    of sqrt(T) then has slope -1/2, and one of ln T has slope -1.
+    """
     learner = go.Learner(BOX.as_set(), method, coordinates, seed)
     noise = np.random.default_rng(seed).normal(size=(ROUNDS, DIM)) * (setting != "offline")
-    regret, found = 0.0, []
+    regrets, found = [], []
     for t in range(1, ROUNDS + 1):
         x = learner.ask()
         learner.tell(loss.gradient(x) + noise[t - 1])
-        regret += loss.excess(x)
+        regrets.append(loss.excess(x))
         if t in CHECKPOINTS:
-            found.append(regret / t if setting == "online" else loss.excess(learner.average()))
+            found.append(np.mean(regrets[t // 2 :]) if setting == "online" else loss.excess(learner.average()))
     return np.array(found)
 
 
 def slopes() -> None:
-    figure, rows = Figure(figsize=(11, 3.8), layout="constrained"), []
+    figure, rows = Figure(figsize=(11, 4.6), layout="constrained"), []
     panels = dict(zip(("online", "stochastic", "offline"), figure.subplots(1, 3), strict=True))
     for setting, losses, rate, promised, loss, method, coordinates in ROWS:
         seeds = range(1 if setting == "offline" else SEEDS)
@@ -80,7 +84,7 @@ def slopes() -> None:
         rows.append([setting, losses, name, rate, f"{promised:.2f}", f"{slope:.2f}"])
     for setting, axes in panels.items():
         axes.set(title=setting, xlabel="rounds", ylabel="regret a round" if setting == "online" else "excess loss")
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     figure.suptitle("Measured slopes; the paper's rates are dotted")
     table(["setting", "losses", "method", "rate", "its slope", "measured"], rows)
     save(figure, "rates")

@@ -13,7 +13,7 @@ print(*project['dependencies'], *project['optional-dependencies']['postgres'], s
     && python -m pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt
 
 # Running the program once leaves the standard library's bytecode, which slim images lack and a container cannot write.
-COPY . /src/
+COPY --chown=10001:10001 . /src/
 RUN python -m pip install --no-cache-dir --no-deps /src \
     && gaugeopt --help > /dev/null \
     && mkdir /data \

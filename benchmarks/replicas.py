@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from itertools import starmap
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gaugeopt_learner.body import Body
 from gaugeopt_learner.geometry import Geometry
 from gaugeopt_learner.subgradients import estimate_cut
 from gaugeopt_protos.sets import describe
+from report import table
 from streams import server_process
 
 WAIT, ESTIMATES, REPLICAS = 0.002, 4, (1, 2, 4)
@@ -51,17 +53,17 @@ def estimates_a_second(addresses, callers):
         return len(done) / (time.perf_counter() - start)
 
 
+def measure(dim, callers, search):
+    with ExitStack() as stack:
+        addresses = [stack.enter_context(server_process(serve_slow_ball, dim, search)) for _ in range(max(REPLICAS))]
+        one, *more = (estimates_a_second(addresses[:count], callers) for count in REPLICAS)
+    gains = (f"{rate / one:.2f} times" for rate in more)
+    return dim, callers, "the oracle" if search else "the caller", f"{one:.2f}", *gains
+
+
 def main():
-    print("| dimension | callers | who searches rays | estimates a second, 1 replica | 2 replicas | 4 replicas |")
-    print("|---|---|---|---|---|---|")
-    for dim, callers, search in CASES:
-        with ExitStack() as stack:
-            addresses = [
-                stack.enter_context(server_process(serve_slow_ball, dim, search)) for _ in range(max(REPLICAS))
-            ]
-            one, *more = (estimates_a_second(addresses[:count], callers) for count in REPLICAS)
-        gains = " | ".join(f"{rate / one:.2f} times" for rate in more)
-        print(f"| {dim} | {callers} | {'the oracle' if search else 'the caller'} | {one:.2f} | {gains} |", flush=True)
+    headings = ["dimension", "callers", "who searches rays", "estimates a second, 1 replica"]
+    table(headings + [f"{count} replicas" for count in REPLICAS[1:]], starmap(measure, CASES))
 
 
 if __name__ == "__main__":

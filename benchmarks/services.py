@@ -7,14 +7,16 @@ import argparse
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import islice
+from itertools import chain, islice
 
 import gaugeopt as go
 import streams
+from cases import CASES
 from gaugeopt_learner.store.store import Store
+from report import table
 from stack import DIM, POLYTOPE, running, slopes
 
-BLOCK = 100
+BLOCK, YOUNG_ROUNDS, CURVED_ROUNDS = 100, 100, 2000
 
 
 def play(learner, gradients):
@@ -52,6 +54,7 @@ def one_run(services, rounds):
             yield f"a bare {name}", f"{1e3 * seconds[name]:.2f} ms"
             yield f"a round, over a bare {name}", f"{seconds['remote'] / seconds[name]:.1f}"
         yield "trips to the oracle a round", f"{learner.stats.batches / rounds:.2f}"
+        yield "queries a round", f"{learner.stats.queries / rounds:.1f}"
         for name, before in zip(("learner", "oracle"), cpu, strict=True):
             yield f"{name}'s CPU a round", f"{1e3 * (cpu_seconds(getattr(services, name)) - before) / rounds:.2f} ms"
         with Store(services.store) as store:
@@ -77,17 +80,23 @@ def many_runs(services, runs, rounds):
         learner.close()
 
 
+def trips_a_round(case):
+    with go.serve(case.as_set(), "127.0.0.1:0") as server, go.RemoteSet(server.address) as remote:
+        play(learner := go.Learner(remote), slopes(CURVED_ROUNDS, dim=case.shape.dim))
+    return case.name, f"{learner.stats.batches / CURVED_ROUNDS:.2f}", f"{learner.stats.queries / CURVED_ROUNDS:.0f}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", help="a PostgreSQL URL; the default is a temporary SQLite file")
     parser.add_argument("--rounds", type=int, default=3000)
-    parser.add_argument("--runs", type=int, default=40)
+    parser.add_argument("--runs", type=int, default=24)
     arguments = parser.parse_args()
-    print("| measure | value |\n|---|---|")
     with running(arguments.store) as services:
-        for rows in (one_run(services, arguments.rounds), many_runs(services, arguments.runs, 100)):
-            for name, value in rows:
-                print(f"| {name} | {value} |", flush=True)
+        rows = chain(one_run(services, arguments.rounds), many_runs(services, arguments.runs, YOUNG_ROUNDS))
+        table(["measure", "value"], rows)
+    curved = [case for case in CASES if any(word in case.name for word in ("ellipsoid", "operator", "trace"))]
+    table([f"set, over {CURVED_ROUNDS:,} rounds", "trips a round", "queries a round"], map(trips_a_round, curved))
 
 
 if __name__ == "__main__":

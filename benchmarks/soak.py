@@ -1,6 +1,7 @@
 """The learner service under many runs at once, many rounds and many reconnects. The exit status is 0 if it holds.
 
-Threads and memory are read once the service is warm, and again at the end.
+Threads and memory are read once the service is warm, and again at the end. The long form is
+`python benchmarks/soak.py --rounds 100000 --reconnects 1000`.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import psutil
 
 import gaugeopt as go
 from gaugeopt_client.health import check_health
+from report import table
 from stack import POLYTOPE, running, slopes
 
 SPARE_THREADS, SPARE_MIB = 4, 8
@@ -71,21 +73,22 @@ def long_run(services, rounds, reconnects):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--rounds-each", type=int, default=25)
-    parser.add_argument("--rounds", type=int, default=100_000)
-    parser.add_argument("--reconnects", type=int, default=1000)
-    arguments, is_flat = parser.parse_args(), True
-    print("| measure | value |\n|---|---|")
+    parser.add_argument("--rounds-each", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=5000)
+    parser.add_argument("--reconnects", type=int, default=500)
+    arguments, rows, is_flat = parser.parse_args(), [], True
     with running() as services:
         # The long run comes first: memory that a crowd has freed would hide a leak.
         for name, readings in long_run(services, arguments.rounds, arguments.reconnects).items():
             (threads, memory), (last_threads, last_memory) = readings[1], readings[-1]
             is_flat &= last_threads <= threads + SPARE_THREADS and last_memory <= memory + SPARE_MIB
-            print(f"| {name}'s threads, at a fifth and at the end | {threads}, {last_threads} |")
-            print(f"| {name}'s MiB, at a fifth and at the end | {memory:.1f}, {last_memory:.1f} |")
-        print(f"| store after {arguments.rounds:,} rounds | {Path(services.store).stat().st_size / 2**10:.0f} KiB |")
+            rows.append((f"{name}'s threads, at a fifth and at the end", f"{threads}, {last_threads}"))
+            rows.append((f"{name}'s MiB, at a fifth and at the end", f"{memory:.1f}, {last_memory:.1f}"))
+        rows.append(("the store at the end", f"{Path(services.store).stat().st_size / 2**10:.0f} KiB"))
+        table([f"over {arguments.rounds:,} rounds and {arguments.reconnects:,} reconnects", "value"], rows)
         checks = runs_at_once(services.learner.address, arguments.runs, arguments.rounds_each)
-        print(f"| slowest of {len(checks)} health checks under {arguments.runs} runs | {1e3 * max(checks):.0f} ms |")
+    slowest = f"{1e3 * max(checks):.0f} ms"
+    table(["runs at once", "health checks answered", "the slowest"], [(arguments.runs, len(checks), slowest)])
     sys.exit(0 if is_flat else "threads or memory grew")
 
 

@@ -16,12 +16,12 @@ DIM = cases.POLYTOPE.shape.dim
 POLYTOPE = cases.POLYTOPE.as_set()
 
 
-def slopes(rounds, seed=0):
+def slopes(rounds, seed=0, dim=DIM):
     """Yield the gradients of noisy linear losses."""
     random = np.random.default_rng(seed)
-    mean = random.normal(size=DIM)
+    mean = random.normal(size=dim)
     for _ in range(rounds):
-        yield 0.3 * mean + random.normal(size=DIM)
+        yield 0.3 * mean + random.normal(size=dim)
 
 
 @contextmanager

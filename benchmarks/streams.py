@@ -15,6 +15,8 @@ from contextlib import ExitStack, contextmanager
 
 import grpc
 
+from report import table
+
 MESSAGE = bytes(8 * 30 * 7)
 OPTIONS = [("grpc.enable_http_proxy", 0)]
 TRIPS, REPEATS = 300, 9
@@ -121,10 +123,10 @@ def main():
                 start = time.perf_counter()
                 run()
                 seconds[name].append((time.perf_counter() - start) / TRIPS)
-    base = statistics.median(seconds["synchronous stream"])
-    print("| transport | round trip (ms) | against the synchronous stream |\n|---|---|---|")
-    for name, samples in seconds.items():
-        print(f"| {name} | {1e3 * statistics.median(samples):.3f} | {statistics.median(samples) / base:.2f} |")
+    medians = {name: statistics.median(samples) for name, samples in seconds.items()}
+    base = medians["synchronous stream"]
+    rows = [(name, f"{1e3 * median:.3f}", f"{median / base:.2f}") for name, median in medians.items()]
+    table(["transport", "round trip (ms)", "against the synchronous stream"], rows)
 
 
 if __name__ == "__main__":

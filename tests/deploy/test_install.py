@@ -42,7 +42,7 @@ def wheel(repository, tmp_path_factory):
 def install(tmp_path):
     def into_a_clean_environment(*requirements):
         run(*UV, "venv", "--python", sys.executable, tmp_path / "env", cwd=tmp_path)
-        run(*UV, "pip", "install", "--compile-bytecode", "--python", tmp_path / "env", *requirements, cwd=tmp_path)
+        run(*UV, "pip", "install", "--python", tmp_path / "env", *requirements, cwd=tmp_path)
         return tmp_path / "env" / "bin"
 
     yield into_a_clean_environment
@@ -50,7 +50,8 @@ def install(tmp_path):
 
 
 def check_demo(programs, folder):
-    done = run(programs / "gaugeopt", "demo", "--json", "--plot", "wealth.png", cwd=folder, env={"PYTHONPATH": ""})
+    env = {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""}
+    done = run(programs / "gaugeopt", "demo", "--json", "--plot", "wealth.png", cwd=folder, env=env)
     result = json.loads(done.stdout)
     assert (result["rounds"], result["uniform_wealth"]) == (390, pytest.approx(147.509866))
     assert result["best_fixed_wealth"] > result["uniform_wealth"]

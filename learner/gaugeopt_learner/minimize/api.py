@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from gaugeopt_learner.base_learners.protocol import BaseLearner
 from gaugeopt_learner.minimize.budget import Budgeted
-from gaugeopt_learner.minimize.job import Demands, Job
+from gaugeopt_learner.minimize.job import Job
 from gaugeopt_learner.minimize.loss import Loss
 from gaugeopt_learner.minimize.monitor import Monitor
 from gaugeopt_learner.options import Options
@@ -40,7 +40,7 @@ def minimize(
     """Minimize a convex loss `fun(x, *args)` over a set, evaluating it only at points that the set has accepted.
 
     - `jac`: a function that gives a subgradient; True if `fun` returns (value, gradient); None to take differences.
-    - `method`: "auto" solves on cuts of the set. Any other of `Learner`'s methods, or `coordinates`, plays that learner.
+    - `method`: "auto" solves on cuts of the set. Another of `Learner`'s methods, or `coordinates`, plays that learner.
     - `tol`: the gap to reach, as a share of how far the loss falls from the set's centre to its minimum.
     - `max_queries`, `maxiter`: limits. The best point so far comes back when one is reached.
     - `callback(x)` or `callback(intermediate_result)`: called after each iteration; it may raise StopIteration.
@@ -59,9 +59,8 @@ def minimize(
     """
     loss, options = Loss(fun, jac, args), Options(method, coordinates, seed, x0)
     max_queries, maxiter = _limit(max_queries, "max_queries", 1), _limit(maxiter, "maxiter", 0)
-    demands = Demands(as_positive(_TOL if tol is None else tol, "tol", or_zero=True), max_queries or math.inf, maxiter)
-    monitor = Monitor(callback, loss)
-    job = Job(loss, Budgeted(allowed), demands, monitor)
+    tol, monitor = as_positive(_TOL if tol is None else tol, "tol", or_zero=True), Monitor(callback, loss)
+    job = Job(loss, Budgeted(allowed, max_queries or math.inf), monitor, tol, maxiter)
     with monitor.progress_bar(maxiter, max_queries) if progress else nullcontext():
         return job.run(options, stochastic=bool(stochastic))
 

@@ -14,9 +14,11 @@ from gaugeopt_learner.subgradients import estimate_cut
 from gaugeopt_protos.arrays import Floats
 
 _WIDEST_NUDGE = 0.01
-_RUNG = 16.0
 _WIDEST_LEEWAY = 0.1
-# Beyond this blur, entries cannot be told apart one at a time.
+_RUNG = 16.0
+# A new cut this many times coarser than was asked for may fail to cut off its target.
+_TOO_COARSE = 16.0
+# Beyond this blur, there are too few digits to measure a few at a time.
 _NOISY = 1e-8
 
 
@@ -54,8 +56,11 @@ class Boundary:
         return Plane(normal, anchor, float(normal @ anchor) - 1, False, blur, blur * norm(normal)), smooth_gauge
 
     def cut_at(self, point: Floats, excess: float, error: float, finest: float = math.inf) -> Plane:
-        """Return a cut with about this error, where a target was pulled back by `excess` to a point."""
-        body, planes = self._body, self._planes
+        """Return a cut with about this error, where a target was pulled back by `excess` to a point.
+
+        If it is a face that is known already, the error is `finest`.
+        """
+        body = self._body
         if body.description.has_cut:
             return self.exact_cut(point)[0]
         if not (self._erratic or body.description.has_gauge or body.blur(norm(point)) > _NOISY):
@@ -64,34 +69,45 @@ class Boundary:
             self._erratic = True
         return self._estimated(point, excess, min(error, finest))
 
+    def is_curved(self) -> bool:
+        """Say whether the set's own cuts differ on two rays that are close together."""
+        ray = self._body.geometry.inner * self._body.random.standard_normal(self._planes.dim)
+        nearby = self._nudged(ray, self._body.random.standard_normal(len(ray)), 1e-4)
+        one, other = (self.exact_cut(point)[0].slope for point in (ray, nearby))
+        return norm(one - other) > 1e-9 * norm(one)
+
     def sharpen(self, row: int, error: float) -> None:
         """Measure a remembered cut again, to about this error. If that fails, it is not tried a second time."""
-        body, planes = self._body, self._planes
-        anchor, room = planes["anchor"][row].copy(), planes["room"][row]
-        share, blur = error * body.geometry.inner / math.sqrt(planes.dim), body.blur(norm(anchor))
-        # If an edge is in the way, moving along the normal leads away from it.
-        away = min(max(min(16 * blur / share**2, _WIDEST_NUDGE / 10), 32 * blur / share), _WIDEST_NUDGE)
-        planes["room"][row] = 0.0
-        for shift, wish in ((0.0, max(error, self._finest_if_curved(anchor))), (away, error)):
-            ray = Ray(self._nudged(anchor, planes["slope"][row], shift), shift + planes["slack"][row], shift or room)
-            known = Guesses(planes["slope"][[row]], 2 * planes["likely"][[row]])
-            if (cut := measure_cut(body, ray, known, wish, wish)) and cut.error < planes["error"][row]:
-                planes.put(row, replace(cut, room=cut.room if cut.error <= 2 * error else 0.0))
-            if planes["error"][row] <= 4 * error:
-                return
+        cut = self._planes.get(row)
+        wish = max(error, self._finest_if_curved(cut.anchor))
+        again = self._again(cut, 0.0, max(cut.room, self._room_for(cut, wish)), wish)
+        cut = again if again and again.error < cut.error else cut
+        cut = self._clear_of_edges(cut, error) if cut.error > 4 * error else cut
+        self._planes.put(row, cut if cut.error <= 2 * error else replace(cut, room=0.0))
 
     def _measured(self, point: Floats, excess: float, error: float, finest: float) -> Plane | None:
-        body, guesses, floor = self._body, self._guesses(point), self._finest_if_curved(point)
-        nudge, cut = max(min(excess / 4, _WIDEST_NUDGE), 2**12 * body.blur(norm(point))), None
-        # A random ray almost surely avoids the corners that a target is aimed at, but may pass too close to one.
-        for _ in range(2):
-            nudged = self._nudged(point, body.random.standard_normal(len(point)), nudge)
-            ray = Ray(nudged, nudge + min(excess, _WIDEST_LEEWAY), nudge / math.sqrt(len(point)))
-            cut = measure_cut(body, ray, guesses, max(error, floor), max(finest, floor))
-            if cut is None or cut.room:
-                break
-            nudge *= 4
-        return cut
+        body, floor = self._body, self._finest_if_curved(point)
+        # A random ray almost surely avoids the corners that a target is aimed at.
+        nudge = max(min(excess / 4, _WIDEST_NUDGE), 2**12 * body.blur(norm(point)))
+        nudged = self._nudged(point, body.random.standard_normal(len(point)), nudge)
+        ray = Ray(nudged, nudge + min(excess, _WIDEST_LEEWAY), nudge / math.sqrt(len(point)))
+        cut = measure_cut(body, ray, self._guesses(point), max(error, floor), max(finest, floor))
+        return self._clear_of_edges(cut, error) if cut and cut.error > _TOO_COARSE * error else cut
+
+    def _clear_of_edges(self, cut: Plane, error: float) -> Plane:
+        """Return the cut as measured a little way along its normal, away from edges, if it is the same there."""
+        shift = min(max(self._room_for(cut, error), _WIDEST_NUDGE / 10), _WIDEST_NUDGE)
+        moved = self._again(cut, shift, shift, error)
+        return moved if moved and moved.error < cut.error and norm(moved.slope - cut.slope) <= 2 * cut.error else cut
+
+    def _room_for(self, cut: Plane, error: float) -> float:
+        """Return the room that a flat face needs around a cut, for rounding to allow this error."""
+        body = self._body
+        return 32 * body.blur(norm(cut.anchor)) * math.sqrt(len(cut.slope)) / (error * body.geometry.inner)
+
+    def _again(self, cut: Plane, shift: float, room: float, error: float) -> Plane | None:
+        ray = Ray(self._nudged(cut.anchor, cut.slope, shift), shift + cut.slack, room)
+        return measure_cut(self._body, ray, Guesses(cut.slope[None], np.array([2 * cut.likely])), error, error)
 
     def _finest_if_curved(self, point: Floats) -> float:
         """Return the error at which curvature and rounding, which call for opposite steps, are in balance."""
@@ -109,7 +125,7 @@ class Boundary:
         return point + direction * (radii * self._body.geometry.inner / norm(direction))
 
     def _estimated(self, point: Floats, excess: float, error: float) -> Plane:
-        """Cut by the learners' estimator, which copes with noisy answers and says what is wrong with impossible ones."""
+        """Cut by the learners' estimator, which copes with noisy answers and explains impossible ones."""
         inner, blur, nearness = self._body.geometry.inner, self._body.blur(norm(point)), excess / 4
         # More digits need a longer step, and with it a longer nudge away from the point.
         resolution = max(error * inner / (16 * len(point)), math.sqrt(blur) / 2, min(4 * blur / nearness, 2.0**-10))

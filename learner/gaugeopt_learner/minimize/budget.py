@@ -1,6 +1,5 @@
 """A set that counts its queries, and refuses any batch that would pass a limit."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,14 +14,19 @@ class BudgetSpentError(LimitError):
 
 
 class Budgeted:
-    """The same set, for at most `limit` queries. The limit may be moved, to keep some back for the end."""
+    """The same set, for at most `budget` queries."""
 
-    def __init__(self, allowed: ConvexSet) -> None:
+    def __init__(self, allowed: ConvexSet, budget: float) -> None:
         description = describe(allowed)
         self.shape: Shape = description.shape
         self.center, self.frame = description.center, description.frame
-        self.limit, self.queries, self.batches = math.inf, 0, 0
+        self.budget = self._limit = budget
+        self.queries = self.batches = 0
         self._allowed: Any = allowed
+
+    def keep_back(self, queries: int) -> None:
+        """Refuse the last so many queries of the budget, until told another number."""
+        self._limit = max(self.budget - queries, 1)
 
     def contains(self, points: Any) -> Bools:
         """Pass a batch on, if it fits."""
@@ -51,7 +55,7 @@ class Budgeted:
         return brackets
 
     def _spend(self, queries: int) -> None:
-        if self.queries + queries > self.limit:
+        if self.queries + queries > self._limit:
             raise BudgetSpentError("max_queries is spent")
         self.queries += queries
         self.batches += 1

@@ -1,7 +1,6 @@
 """The default solver: minimize a quasi-Newton model over the known cuts, pull the answer back, and cut there."""
 
 import math
-import os
 
 import numpy as np
 
@@ -11,14 +10,20 @@ from gaugeopt_learner.minimize.bound import sharpen_cuts
 from gaugeopt_learner.minimize.curvature import Curvature
 from gaugeopt_learner.minimize.search import Sample, Search
 from gaugeopt_learner.minimize.status import Status, Steps
-from gaugeopt_learner.minimize.subproblems import Ball, level_step, likely_heights, proximal_step, room_below, dual_bound
+from gaugeopt_learner.minimize.subproblems import (
+    Ball,
+    dual_bound,
+    level_step,
+    likely_heights,
+    proximal_step,
+    room_below,
+)
 from gaugeopt_protos.arrays import Floats
 
-TRACE = os.environ.get("TRACE")
 # The boundary is found closely enough to lose this share of the gain that a step promises.
 _LEEWAY = 0.1
 # A new cut may be off by this share of what it cuts away, over the length of the step.
-_COARSENESS = 0.03
+_COARSENESS = 0.1
 # No cut is measured if the loss's own tangent takes back this share of the promise.
 _EXPLAINED = 0.7
 # The least curvature assumed, in promises across the set.
@@ -48,7 +53,7 @@ class Bundle:
             search.learn(first := search.first_tangent())
             self._promise = norm(first.slope) * search.body.geometry.outer
         record, gap, waited, idle = math.inf, math.inf, 0, 0
-        while idle < 100 + 10 * planes.dim:
+        while idle < 100 + 4 * planes.dim:
             goal = max(search.goal, 2 * self._pressure * search.blur)
             factor = self._metric(goal)
             step = proximal_step(planes, self._slacks(), factor, 1e3 * max(self._promise, 1e-3 * goal))
@@ -67,10 +72,6 @@ class Bundle:
                     step = self._level_step(factor, goal, ball, far)
             gap, waited = (now, 0) if now < gap / 2 or now == math.inf else (gap, waited + 1)
             self._try(step, goal)
-            if TRACE:
-                print(
-                    f"q={search.body.queries} cuts={search.body.cuts} {search.fun:.10g} now={now / search.range:.1e} promise={self._promise / search.range:.1e} w={waited} |s|={norm(step):.1e} act={(planes['weight'][planes.tangents] > 0).sum()},{(planes['weight'][~planes.tangents] > 0).sum()} Hf={self._of_loss.matrix.trace():.1e} Hg={self._of_gauge.matrix.trace():.1e} e={planes['error'][planes.count-1]:.1e} room={planes['room'][planes.count-1]:.1e} {search.boundary._erratic}"
-                )
             record, idle = (search.best.value, 0) if search.best.value < record - goal else (record, idle + 1)
             yield
         return Status.STALLED if search.convex else Status.NOT_CONVEX
@@ -125,7 +126,7 @@ class Bundle:
             if explained < _EXPLAINED * promise or search.body.description.has_cut:
                 error = _COARSENESS * min(min(excess, 1.0) / (norm(step) or 1.0), 1 / search.body.geometry.outer)
                 enough = search.margin / (2 * pressure * search.whole.radius)
-                cut = search.boundary.cut_at(played.coordinates, excess, max(error, enough), enough)
+                cut = search.boundary.cut_at(played.coordinates, excess, error, enough)
                 self._of_gauge.learn(cut, excess, step)
         elif planes["weight"][~planes.tangents].any():
             self._of_gauge.expect_less(excess, step)

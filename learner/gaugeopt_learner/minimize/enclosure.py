@@ -1,6 +1,6 @@
 """A certified ball around every allowed point that is as good as the best one.
 
-It stands in for an outer radius that the set does not state, and it shortens the distance over which cuts' errors count.
+It stands in for an outer radius that is not stated, and it shortens the distance over which cuts' errors count.
 """
 
 import math
@@ -15,9 +15,13 @@ from gaugeopt_learner.minimize.subproblems import Ball
 from gaugeopt_protos.arrays import Floats
 
 # The proof solves two subproblems for each dimension.
-MOST_DIMENSIONS = 256
+_MOST_DIMENSIONS = 256
+# Closing an enclosure takes about as many cuts as there are dimensions, at this many queries for each entry.
+_QUERIES_PER_ENTRY = 6
 _WIDENING = 4.0
-_ATTEMPTS = 8
+_ATTEMPTS = 6
+K=1
+E=16
 
 
 def enclosure(search: Search, radius: float, fence: Callable[[Floats], bool] | None = None) -> Ball | None:
@@ -45,11 +49,14 @@ def enclosure(search: Search, radius: float, fence: Callable[[Floats], bool] | N
     return Ball(best.at, radius)
 
 
-def fenced(search: Search, queries: int) -> Ball | None:
-    """Return an enclosure, after spending up to about so many queries on planes that close it."""
+def fenced(search: Search, queries: float) -> Ball | None:
+    """Return an enclosure where no outer radius is stated, for up to about so many queries on planes that close it."""
     body, planes = search.body, search.planes
+    per_cut = 2 if body.description.has_cut else _QUERIES_PER_ENTRY * planes.dim
+    if body.description.outer_radius or planes.dim > _MOST_DIMENSIONS or per_cut * planes.dim > queries:
+        return None
     limit, probes = body.queries + queries, 20 * planes.dim + 50
-    radius = body.geometry.outer / 2
+    radius = search.whole.radius * K
 
     def fence(target: Floats) -> bool:
         nonlocal probes
@@ -67,7 +74,7 @@ def fenced(search: Search, queries: int) -> Ball | None:
                 return True
         if excess <= 4 * search.blur:
             return False
-        cut = search.boundary.cut_at(played.coordinates, excess, min(excess, 1.0) / (16 * max(radius, body.geometry.outer)))
+        cut = search.boundary.cut_at(played.coordinates, excess, min(excess, 1.0) / (E * radius))
         search.learn(cut)
         return float(cut.slope @ (target - cut.anchor)) > 1.5 * cut.error * (radius + norm(cut.anchor - search.best.at))
 

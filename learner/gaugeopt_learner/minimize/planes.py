@@ -1,6 +1,7 @@
 """What is known so far: planes under the loss and planes around the set, each with its own error."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,11 @@ class Planes:
         self.put(row, plane)
         self["weight"][row], self["last_used"][row] = 0.0, self._clock
 
+    def get(self, row: int) -> Plane:
+        """Return a copy of the plane in a row."""
+        cells: dict[str, Any] = {column.name: self[column.name][row].copy() for column in fields(Plane)}
+        return Plane(**cells)
+
     def put(self, row: int, plane: Plane) -> None:
         """Write a plane over the one in a row."""
         for name, value in vars(plane).items():
@@ -96,3 +102,9 @@ class Planes:
         """Return heights at a point that hold at a distance r from it, once lowered by `error * r`."""
         heights, distances = self.at(point)
         return heights - self["slack"] - self["error"] * distances
+
+    def over_anchors(self, plane: Plane) -> tuple[Floats, Floats]:
+        """Return how high each row surely is at another plane's anchor, and that plane at each row's anchor."""
+        offsets = self["anchor"] - plane.anchor
+        doubts = plane.slack + plane.error * np.linalg.norm(offsets, axis=1)
+        return self.surely_near(plane.anchor), plane.height + offsets @ plane.slope - doubts

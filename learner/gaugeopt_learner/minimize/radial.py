@@ -11,9 +11,16 @@ from gaugeopt_learner.minimize.search import Sample, Search
 from gaugeopt_learner.minimize.status import Status, Steps
 from gaugeopt_protos.arrays import Floats
 
-R = dict(first=8.0, growth=3.0, window=10, settled=0.003, pairs=20)
+_FIRST_SHARPNESS, _SHARPENING, _SHARPEST = 8.0, 3.0, 1e12
+# A stage ends when a window of steps gains less than this share of what the rounded corners cost.
+_SETTLED = 0.003
+_LONGEST_WINDOW = 200
+_PAIRS = 20
+# The gradients of a stage's last steps point all about, so a mixture of their planes proves far more than one does.
+_REMEMBERED = 30
 _MOST_ENTRIES = 2**24
 _TRIALS = 30
+_NUDGE = 1e-4
 _ARMIJO, _WOLFE = 1e-4, 0.9
 
 
@@ -32,20 +39,23 @@ class Radial:
     """On the boundary it minimizes loss(w / gauge(w)), in which the set's corners are rounded (Renegar; Grimmer)."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self._sharpness = search, R["first"]
-        depth = min(max(_MOST_ENTRIES // search.planes.dim, 3), int(R["pairs"]))
+        self._search, self._sharpness = search, _FIRST_SHARPNESS
+        depth = min(max(_MOST_ENTRIES // search.planes.dim, 3), _PAIRS)
         self._pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=depth)
+        self._recent: deque[_Stop] = deque(maxlen=min(_REMEMBERED, search.planes.capacity // 4))
 
     def steps(self) -> Steps:
         """Sharpen until the planes rule out a gain of `tol`, or nothing improves."""
         search = self._search
         first = search.first_tangent()
         stop, idle = _Stop(search.best, first, None, False, first.slope), 0
-        while idle < 3:
+        while idle < 2:
             before = search.best.value
             stop = yield from self._descend(stop)
             rounding = self._rounding_cost(stop)
-            self._remember(stop)
+            self._recent.append(stop)
+            while self._recent:
+                self._remember(self._recent.popleft())
             if stop.cut and stop.pressed:
                 self._remember(self._stop_at(stop.sample.at, math.inf, pressed=True))
             if not search.convex:
@@ -53,24 +63,26 @@ class Radial:
             if search.is_settled():
                 return Status.CONVERGED
             idle = idle + 1 if max(before - search.best.value, rounding) < search.goal / 10 else 0
-            self._sharpness = min(self._sharpness * R["growth"], 1e12)
+            self._sharpness = min(self._sharpness * _SHARPENING, _SHARPEST)
             stop = self._stop_at(stop.sample.at, self._sharpness, pressed=stop.pressed) or stop
             yield
         return Status.STALLED
 
     def _descend(self, stop: _Stop) -> Generator[None, None, _Stop]:
         """Run L-BFGS until it gains little beside what the rounded corners cost."""
-        values = deque([stop.sample.value], maxlen=int(R["window"]) + 1)
+        # Sharper corners make for slower progress, by the square root.
+        values = deque([stop.sample.value], maxlen=min(10 + int(math.sqrt(self._sharpness)), _LONGEST_WINDOW))
         while following := self._line_search(stop):
             step, change = following.sample.at - stop.sample.at, following.gradient - stop.gradient
             if following.pressed != stop.pressed:
                 self._pairs.clear()
             elif (bend := float(step @ change)) > 1e-10 * norm(step) * norm(change):
                 self._pairs.append((step, change, bend))
+            self._recent.append(stop)
             stop = following
             values.append(stop.sample.value)
             yield
-            enough = max(R["settled"] * self._rounding_cost(stop), 1e-6 * self._search.goal)
+            enough = max(_SETTLED * self._rounding_cost(stop), 1e-6 * self._search.goal)
             if len(values) == values.maxlen and values[0] - values[-1] <= enough:
                 return stop
         self._pairs.clear()
@@ -123,8 +135,8 @@ class Radial:
             played = body.confirm(target / gauge if touching else target)
         else:
             played, excess = search.boundary.pull_back(target * (2 if pressed else 1), search.blur)
-            touching = excess > 2 * search.blur
-            cut = search.boundary.cut_at(played.coordinates, 1e-6, 1e-4) if touching else None
+            touching, error = excess > 2 * search.blur, search.margin / (search.range * search.whole.radius)
+            cut = search.boundary.cut_at(played.coordinates, _NUDGE, error) if touching else None
         sample = search.visit(played)
         if (tangent := search.tangent(sample)) is None:
             return None

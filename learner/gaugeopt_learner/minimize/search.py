@@ -14,7 +14,7 @@ from gaugeopt_learner.minimize.planes import Plane, Planes
 from gaugeopt_learner.minimize.subproblems import Ball, room_below
 from gaugeopt_learner.probing import explored
 from gaugeopt_protos.arrays import Floats, as_floats
-from gaugeopt_protos.errors import InputError
+from gaugeopt_protos.errors import InputError, SetError
 
 # A loss this many units high is as good as infinite, and its squares would overflow.
 _HUGE = 1e100
@@ -22,6 +22,8 @@ _HUGE = 1e100
 _LEAST_RANGE = 1e-4
 # A tangent this share of the range above a value is no rounding error.
 _CONTRADICTION = 1e-4
+# A cut that takes this share off an allowed point's gauge is no rounding error either.
+_DENT = 1e-3
 # An outer radius from probing is a guess, so evidence must cover this many times as much.
 _GUESSED_RADIUS = 4.0
 
@@ -148,21 +150,37 @@ class Search:
         return plane
 
     def learn(self, plane: Plane) -> None:
-        """Remember a plane. A tangent is first held against the others: on a convex loss none passes above another."""
-        if plane.is_tangent and self.planes.count:
-            planes, offsets = self.planes, self.planes["anchor"] - plane.anchor
-            over_new = planes.surely_near(plane.anchor) - plane.height
-            over_old = plane.height + offsets @ plane.slope - plane.error * np.linalg.norm(offsets, axis=1)
-            excess = np.maximum(over_new, over_old - planes["height"] - planes["slack"]) - plane.slack
-            excess = np.where(planes.tangents, excess, 0.0)
-            sizes = np.maximum(np.abs(planes["height"]), max(abs(plane.height), self.range))
-            wrong = excess > _CONTRADICTION * sizes + 100 * self.noise
-            self.overshoot = max(self.overshoot, float((excess * self.range / sizes).max()))
-            if wrong.any():
-                self.convex = False
-            if not self.convex:
-                planes.keep(excess <= 0)
+        """Remember a plane, once it has been held against the others."""
+        if self.planes.count:
+            over_new, over_old = self.planes.over_anchors(plane)
+            plane = self._checked_against_set(plane, over_new, over_old)
+            if plane.is_tangent:
+                self._check_against_loss(plane, np.maximum(over_new - plane.height, over_old - self.planes["height"]))
         self.planes.add(plane)
+
+    def _checked_against_set(self, plane: Plane, over_new: Floats, over_old: Floats) -> Plane:
+        """Every anchor is in the set, so no cut passes above one. A cut that does so by mere noise is loosened."""
+        planes = self.planes
+        old = np.where(planes.tangents, 0.0, np.maximum(over_new - plane.slack * (not plane.is_tangent), 0.0))
+        new = 0.0 if plane.is_tangent else max(float((over_old - planes["slack"] * ~planes.tangents).max()), 0.0)
+        if max(new, old.max()) > _DENT + 4 * self.blur:
+            raise SetError(
+                "the oracle accepts a point beyond a boundary that its other answers show. The set must be convex and"
+                " the answers repeatable; if they are noisy near the boundary, pass that distance as tolerance"
+            )
+        planes["slack"][:] += old
+        return replace(plane, slack=plane.slack + new)
+
+    def _check_against_loss(self, tangent: Plane, overshoots: Floats) -> None:
+        """On a convex loss no tangent passes above a value. Those that do are forgotten, and so is the bound."""
+        planes = self.planes
+        excess = np.where(planes.tangents, overshoots - planes["slack"] - tangent.slack, 0.0)
+        sizes = np.maximum(np.abs(planes["height"]), max(abs(tangent.height), self.range))
+        self.overshoot = max(self.overshoot, float((excess * self.range / sizes).max()))
+        if (excess > _CONTRADICTION * sizes + 100 * self.noise).any():
+            self.convex = False
+        if not self.convex:
+            planes.keep(excess <= 0)
 
     def _rounding_of(self, sample: Sample) -> float:
         return self.loss.rounding * abs(self.origin / self.unit + sample.value) + ROUNDING * abs(sample.value)

@@ -89,7 +89,7 @@ def test_a_learner_logs_plainly_with_no_password_and_stops_cleanly(postgres, tmp
     log = server.log.read_text()
     assert all(words in log for words in ("postgresql://gauge@", "listening on", "created the run 'desk'", "stopped"))
     assert PASSWORD not in log
-    assert "Traceback" not in log
+    assert "Traceback" not in log and "alembic" not in log
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can limit another process's files")

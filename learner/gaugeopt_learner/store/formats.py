@@ -24,10 +24,11 @@ def upgrade(database: Database, *, create: bool) -> None:
     if not found and not create:
         raise StoreError(f"{database.name} holds no gaugeopt store")
 
+    # Before the import, which logs too.
+    logging.getLogger("alembic").setLevel(logging.WARNING)
     from alembic import command
     from alembic.config import Config
 
-    logging.getLogger("alembic").setLevel(logging.WARNING)
     config = Config()
     config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
     with _ALEMBIC, database.transaction() as connection:

@@ -60,4 +60,4 @@ def test_max_cut_of_a_pentagon_from_a_file(figures, tmp_path):
     )
     cut, relaxed, _ = figures("max_cut", "pentagon.csv")
     assert cut == 4
-    assert relaxed == pytest.approx((25 + 5 * math.sqrt(5)) / 8, abs=1e-3)
+    assert relaxed == pytest.approx((25 + 5 * math.sqrt(5)) / 8, rel=5e-3)

@@ -11,9 +11,10 @@ from gaugeopt.portfolio.limits import allowed_weights
 from gaugeopt.portfolio.rounds import Player, checked
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import InputError
-from gaugeopt_protos.sets import ConvexSet
+from gaugeopt_protos.sets import ConvexSet, describe
 
-_TOLERANCE = 1e-7
+# Cuts that are estimated from yes and no cannot prove as small a gap as exact ones.
+_EXACT_TOLERANCE, _ESTIMATED_TOLERANCE = 1e-7, 1e-5
 _SECOND_RUN_ROUNDS = 400
 # Scale-free steps shrink as gradients add up. Gradients that grow at this rate keep the steps from shrinking.
 _EMPHASIS = 1.1
@@ -30,7 +31,8 @@ class BestFixed(NamedTuple):
 
 def best_fixed(relatives: Floats, allowed: ConvexSet) -> BestFixed:
     """Maximize the final wealth over the set."""
-    result = go.minimize(_loss, allowed, jac=True, args=(relatives,), tol=_TOLERANCE)
+    tolerance = _EXACT_TOLERANCE if describe(allowed).has_cut else _ESTIMATED_TOLERANCE
+    result = go.minimize(_loss, allowed, jac=True, args=(relatives,), tol=tolerance)
     return BestFixed(result.x, bool(result.success))
 
 

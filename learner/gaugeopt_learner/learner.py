@@ -63,7 +63,10 @@ class Learner:
         self._run = self._run.told(gradient)
 
     def average(self) -> Floats:
-        """Return the mean of the points so far, which is allowed too: the answer when the losses are samples of one."""
+        """Return the mean of the points so far, which is allowed too: the answer when the losses are samples of one.
+
+        The accelerated method's points are means already, so its answer is the latest.
+        """
         return self._run.average()
 
     def save(self, path: str | os.PathLike[str], run: str | None = None) -> None:

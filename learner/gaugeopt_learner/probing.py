@@ -7,7 +7,7 @@ import numpy as np
 
 from gaugeopt_learner.body import Body
 from gaugeopt_learner.geometry import ROUNDING, Geometry, grain_of, norm
-from gaugeopt_learner.slivers import is_sliver
+from gaugeopt_learner.slivers import is_sliver, reaches_askew
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import SetError
 from gaugeopt_protos.sets import Description
@@ -17,7 +17,8 @@ _HALVINGS = 4
 # Tests often allow 1e-9 or so of slack, which leaves a sliver around a flat set and beyond a boundary.
 _SLIVER = 2e-8
 _WIDEST_SLACK = 1e-5
-_UNEVEN_AXES = 100.0
+# Reaches can differ this much by chance, if a thin set lies askew; past the second they hardly ever do.
+_UNEVEN_AXES, _SURELY_UNEVEN = 100.0, 1e5
 # Estimated cuts cannot follow a set much farther than this.
 _WIDEST_KAPPA = 1e6
 
@@ -43,15 +44,14 @@ def measure(body: Body, *, rescale: bool) -> Geometry:
         body.check_rejected(float(nearest.min()) * (1 + 2.0 ** (2 - _HALVINGS)))
         return body.geometry
     _check_room(nearest, farthest)
-    narrow = rescale and farthest.min() <= _WIDEST_SLACK
-    if rescale and outer is None and not description.tolerance and farthest.max() > _UNEVEN_AXES * farthest.min():
+    body.geometry = _spanned(description, nearest, farthest, scales)
+    narrow = rescale and farthest.min() <= _WIDEST_SLACK * max(_size_of_entries(body.geometry), 1.0)
+    if rescale and outer is None and not description.tolerance and _has_unlike_units(body, farthest):
         scales, nearest, farthest = scales * farthest, nearest / farthest, np.ones(len(scales))
-    # The accepted points span a cross-polytope, and this is the ball inside it.
-    inner = (1 - ROUNDING) / norm(1 / nearest) - description.tolerance
-    body.geometry = geometry = _geometry(description, inner, outer or 2 * float(farthest.max()), scales)
-    if inner * ROUNDING < _SLIVER * geometry.grain or (narrow and is_sliver(body, float(farthest.min()))):
-        raise SetError(_FLAT.format("the oracle accepts only the tiniest steps from the centre along some axes"))
-    return geometry
+        body.geometry = _spanned(description, nearest, farthest, scales)
+    if _is_lost_in_rounding(body.geometry) or (narrow and is_sliver(body, float(farthest.min()))):
+        raise SetError(_FLAT.format("along some axes the oracle accepts only steps that are tiny beside the centre"))
+    return body.geometry
 
 
 def explored(body: Body, length: float) -> Geometry:
@@ -65,6 +65,30 @@ def explored(body: Body, length: float) -> Geometry:
             " than in another. Bound it in the test, pass the equalities that hold on it, or pass both radii"
         )
     return replace(geometry, outer=2 * length)
+
+
+def _spanned(description: Description, nearest: Floats, farthest: Floats, scales: Floats) -> Geometry:
+    # The accepted points span a cross-polytope, and this is the ball inside it.
+    inner = (1 - ROUNDING) / norm(1 / nearest) - description.tolerance
+    return _geometry(description, inner, description.outer_radius or 2 * float(farthest.max()), scales)
+
+
+def _has_unlike_units(body: Body, reaches: Floats) -> bool:
+    unevenness = reaches.max() / reaches.min()
+    if unevenness <= _UNEVEN_AXES:
+        return False
+    if unevenness > _SURELY_UNEVEN or _is_lost_in_rounding(body.geometry):
+        return True
+    return not reaches_askew(body, int(reaches.argmin()), float(reaches.max()) / 10)
+
+
+def _size_of_entries(geometry: Geometry) -> float:
+    """Return the typical size of the centre's entries, in coordinates."""
+    return geometry.grain / (ROUNDING * math.sqrt(len(geometry.scales)))
+
+
+def _is_lost_in_rounding(geometry: Geometry) -> bool:
+    return geometry.inner * math.sqrt(len(geometry.scales)) < _SLIVER * _size_of_entries(geometry)
 
 
 def _geometry(description: Description, inner: float, outer: float, scales: Floats) -> Geometry:

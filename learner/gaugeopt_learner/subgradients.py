@@ -6,7 +6,7 @@ rays in lockstep. A step h moves the gauge by at most h / r, so their brackets s
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from gaugeopt_protos.errors import SetError
 _FEWEST_BITS, _MOST_BITS = 6, 24
 # Brackets are this much wider than a true inner radius needs, so that a wrong one shows.
 _HEADROOM = 1.25
-_WIDEST_NUDGE = 1 / 16
+# In inner radii.
+_WIDEST_NUDGE, _PAST_THE_STAIRS = 1 / 16, 1 / 64
 # After a doubtful estimate, try as if near an edge, as if the oracle used float32, and as if it were noisier still.
 _NOISE_TO_ASSUME = (0.0, 2.0**-22, 2.0**-14)
 
@@ -145,4 +146,22 @@ def _attempt(body: Body, w: Floats, plan: _Plan) -> Estimate | None:
     miss, length = 1 - float(normal @ anchor), norm(anchor)
     if excess < -noise or abs(miss) > error * length + slack or norm(normal) > 1.01 / inner + error:
         return None
-    return Estimate(normal + anchor * (miss / length**2), anchor, error + slack / length, slack, excess <= noise)
+    estimate = Estimate(normal + anchor * (miss / length**2), anchor, error + slack / length, slack, excess <= noise)
+    if estimate.clean and _is_a_stair(body, estimate):
+        return replace(estimate, error=2 / inner, clean=False)
+    return estimate
+
+
+def _is_a_stair(body: Body, cut: Estimate) -> bool:
+    """Return whether the oracle accepts a point beyond the cut, a little way along it.
+
+    A test in float32 has a boundary of tiny stairs, and differences within one of them take it for a facet.
+    """
+    if len(cut.normal) == 1:
+        return False
+    along, reach = body.random.standard_normal(len(cut.normal)), _PAST_THE_STAIRS * body.geometry.inner
+    along -= cut.normal * (along @ cut.normal / (cut.normal @ cut.normal))
+    along *= reach / norm(along)
+    return bool(
+        body.accepts((cut.anchor + np.array([along, -along])) * (1 + 4 * (cut.slack + cut.error * reach))).any()
+    )

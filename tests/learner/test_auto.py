@@ -79,3 +79,8 @@ def test_exact_cuts_that_lie_idle_are_let_go():
     for t in range(300):
         run = run.asked().told(np.cos(np.arange(30) * t / 200))
     assert run.stats.cuts > capacity(30) > 1.5 * len(run.snapshot()["method.landing.memory.weights"])
+
+
+def test_points_close_in_on_the_boundary_as_far_as_a_tolerance_lets_them():
+    points, _ = play(go.Learner(box([1.0, 1.0]).as_set(tolerance=0.01)), lambda t, x: [-1.0, -1.0], 200)
+    assert points[-50:].mean() > 0.96

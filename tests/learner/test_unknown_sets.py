@@ -120,3 +120,32 @@ def test_limits_that_tighten_replace_the_pending_point_and_are_probed_again(meth
     for t in range(40):
         assert 0.15 < abs(run.point).max() <= 0.2
         run = run.told(gradient_at(t, None)).asked()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_stairs_of_a_float32_test_are_not_taken_for_facets(seed):
+    allowed = BlackBox(lambda x: abs(x.astype(np.float32) - np.float32(1000)).sum() <= 1, np.full(3, 1000.0))
+    points, _ = play(go.Learner(allowed, seed=seed), lambda t, x: [0.35, 0.82, 0.33], 150)
+    assert (points[-1] - 1000) @ [0.35, 0.82, 0.33] < -0.79
+
+
+def test_a_thin_set_that_lies_askew_is_not_taken_for_unlike_units():
+    across = np.random.default_rng(0).normal(size=12) * np.r_[1e-3, np.ones(11)]
+    slab = BlackBox(lambda x: (abs(x).max(1) <= 1) & (abs(x @ across) <= 1e-3), np.zeros(12), vectorized=True)
+    widths = np.geomspace(1e-3, 1, 12)
+    units = BlackBox(lambda x: (abs(x) <= widths).all(1), np.zeros(12), vectorized=True)
+    scales = [Run.begin(allowed, Options()).snapshot()["geometry.scales"] for allowed in (slab, units)]
+    assert (scales[0] == 1).all()
+    assert scales[1] == pytest.approx(widths, rel=0.2)
+
+
+@pytest.mark.parametrize(("dim", "center"), [(200, 1e6), (20, 1e7)])
+def test_a_set_far_from_the_origin_is_not_taken_for_flat(dim, center):
+    allowed = BlackBox(lambda x: abs(x - center).max(1) <= 1, np.full(dim, center), vectorized=True)
+    points, _ = play(go.Learner(allowed), lambda t, x: np.eye(dim)[0], 30)
+    assert points[-1, 0] - center < -0.9
+
+
+def test_a_flat_set_with_slack_in_proportion_to_a_large_centre_is_named():
+    with pytest.raises(go.SetError, match="equalities"):
+        go.Learner(BlackBox(lambda x: x.min() >= 0 and np.isclose(x.sum(), 4e3, rtol=1e-6), np.full(4, 1e3)))

@@ -57,7 +57,8 @@ def land(
             shortfalls = [MARGIN] if exact else _ladder(last.shortfall, max(delta, min(8 * body.blur(length), 0.5)))
             if found := body.try_shares(projection, [1 - shortfall for shortfall in shortfalls]):
                 body.cut_reuses += not fetched and bool(memory.push_offset())
-                shortfall = max(shortfalls[found[0]] * _SHORTFALL_FADING, MARGIN)
+                enough = shortfalls[found[0]] if found[0] else min(shortfalls[0], last.shortfall)
+                shortfall = max(enough * _SHORTFALL_FADING, MARGIN)
                 return Landing(memory, projection, shortfall, span), found[1]
         if exact:
             gauge, normal, _ = body.exact_cut(projection)

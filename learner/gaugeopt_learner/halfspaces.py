@@ -83,7 +83,7 @@ class Halfspaces:
                     # Callers check the point with the oracle, so a rough answer costs progress and nothing else.
                     return weights
                 weights = np.zeros(len(excess))
-                weights[rows] = shares * scale / max(1 - shares @ excess[rows] / scale, 1e-15)
+                weights[rows] = shares * scale / max(1 - float(shares @ excess[rows]) / scale, 1e-15)
             missed = ~rows & (excess - self._gram @ weights > self._tolerances)
             if not missed.any():
                 return weights

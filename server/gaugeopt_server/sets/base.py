@@ -1,14 +1,13 @@
 """What the built-in sets share: checked arguments around a few lines of mathematics each."""
 
 import math
-import numbers
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
-from gaugeopt_protos.arrays import Bools, Floats, Shape, as_floats, as_points
-from gaugeopt_protos.errors import InputError
+from gaugeopt_protos.arguments import as_gauge_points, as_sharpness, judge_finite
+from gaugeopt_protos.arrays import Bools, Floats, Shape, as_floats
 from gaugeopt_protos.frames import Frame
 from gaugeopt_protos.sets import Cut
 
@@ -23,13 +22,7 @@ class MembershipSet(ABC):
 
     def contains(self, points: Any) -> Bools:
         """Say which of the points, of shape (n, *shape), are in the set. One with NaN or infinity is not."""
-        batch = as_points(points, self.shape)
-        if len(batch) and np.isfinite(batch).all():
-            return self._contains(batch)
-        verdicts = np.asarray(np.isfinite(batch).reshape(len(batch), self.center.size).all(axis=1))
-        if verdicts.any():
-            verdicts[verdicts] = self._contains(batch[verdicts])
-        return verdicts
+        return judge_finite(self._contains, points, self.shape)
 
     @abstractmethod
     def _contains(self, points: Floats) -> Bools:
@@ -60,22 +53,18 @@ class ExactSet(MembershipSet):
 
         The points are taken to meet the set's equalities.
         """
-        offsets = as_points(points, self.shape) - self.center
-        if not np.isfinite(offsets).all():
-            raise InputError("a point holds NaN or infinity, so it has no gauge")
+        offsets = as_gauge_points(points, self.shape) - self.center
         if not (self.frame.dim and len(offsets)):
             return np.zeros(len(offsets))
         return np.maximum(self._gauge(offsets), 0.0)
 
     def cut(self, point: Any, sharpness: float = math.inf) -> Cut:
         """Return the gauge at one point and a half-space that holds the set. A finite sharpness rounds corners."""
-        if not (isinstance(sharpness, numbers.Real) and float(sharpness) >= 1):
-            raise InputError(f"sharpness must be a number of at least 1, or infinity, not {sharpness!r}")
-        offset = as_floats(point, "the point", self.shape)
+        sharpness, offset = as_sharpness(sharpness), as_floats(point, "the point", self.shape)
         offset -= self.center
         if not (self.frame.dim and offset.any()):
             return Cut(0.0, np.zeros(self.shape), 0.0)
-        return self._cut(offset, float(sharpness))
+        return self._cut(offset, sharpness)
 
     @abstractmethod
     def _gauge(self, offsets: Floats) -> Floats:

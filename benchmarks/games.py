@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +15,9 @@ import gaugeopt as go
 from cases import Array, Case, Shape
 
 LOSSES = ("noisy linear", "quadratic", "switching", "steady linear")
+
+# cvxpy warns of its own infinite bounds, and of the loose answers that its fastest solvers give.
+warnings.filterwarnings("ignore", message="invalid value encountered in matmul|Solution may be inaccurate")
 
 
 class Player(Protocol):

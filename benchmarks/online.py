@@ -1,7 +1,7 @@
-"""Regret, queries and time on yes/no sets, beside peers that are given the set's formula."""
+"""Regret and queries on yes/no sets, beside peers that are given the set's formula."""
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,7 +12,6 @@ from report import save, table
 
 # Each peer is run at every scale of its step, and keeps the best in hindsight. gaugeopt is run once.
 DESCENT_SCALES, FRANK_WOLFE_SCALES = (1.0, 0.25), (16.0, 4.0, 1.0)
-TIMED_ROUNDS = 200
 AUTO, PROBING, PAPER, DESCENT, FRANK_WOLFE = "auto", "auto, no radii", "ftrl", "projected descent", "Frank-Wolfe"
 PLAYERS = (AUTO, PROBING, PAPER, DESCENT, FRANK_WOLFE)
 
@@ -22,7 +21,6 @@ class Score:
     """The regret of a whole game, and the rest for one round."""
 
     regret: float
-    seconds: float
     queries: float = 0.0
     batches: float = 0.0
 
@@ -31,25 +29,17 @@ def contest(case: Case, game: Game) -> dict[str, Score]:
     shape, least, rounds, scores = case.shape, game.least_loss(), len(game.slopes), {}
     for name, options in {AUTO: {}, PROBING: {"radii": False}, PAPER: {"method": "ftrl"}}.items():
         player = Gaugeopt(case, **options)
-        points, seconds = game.play(player)
+        points, _ = game.play(player)
         stats = player.learner.stats
-        scores[name] = Score(game.loss(points) - least, seconds, stats.queries / rounds, stats.batches / rounds)
+        scores[name] = Score(game.loss(points) - least, stats.queries / rounds, stats.batches / rounds)
     nearest, extreme = shape.nearest or by_solver(shape)[1], shape.extreme or by_solver(shape, linear=True)[1]
     peers = {
         DESCENT: [ProjectedDescent(shape, nearest, scale) for scale in DESCENT_SCALES],
         FRANK_WOLFE: [FrankWolfe(shape, extreme, scale) for scale in FRANK_WOLFE_SCALES],
     }
     for name, players in peers.items():
-        scores[name] = Score(*min((game.loss(points) - least, seconds) for points, seconds in map(game.play, players)))
+        scores[name] = Score(min(game.loss(game.play(player)[0]) for player in players) - least)
     return scores
-
-
-def timings(case: Case, game: Game, scores: dict[str, Score]) -> list[str]:
-    solver, nearest = by_solver(case.shape)
-    _, through_cvxpy = replace(game, slopes=game.slopes[:TIMED_ROUNDS]).play(ProjectedDescent(case.shape, nearest, 1))
-    auto, paper, descent, frank_wolfe = (f"{1e3 * scores[n].seconds:.2f}" for n in (AUTO, PAPER, DESCENT, FRANK_WOLFE))
-    closed_form, speedup = descent if case.shape.nearest else "none", through_cvxpy / scores[AUTO].seconds
-    return [case.name, auto, paper, closed_form, f"{1e3 * through_cvxpy:.2f} ({solver})", frank_wolfe, f"{speedup:.1f}"]
 
 
 def regrets(case: Case, scores: dict[str, Score]) -> list[str]:
@@ -62,7 +52,7 @@ def plot(results: dict[str, list[dict[str, Score]]]) -> None:
     left, right = figure.subplots(1, 2, sharey=True)
     games = [scores for kind in LOSSES[:2] for scores in results[kind]]
     rows = np.tile(np.arange(len(CASES)), 2) + np.repeat([-0.12, 0.12], len(CASES))
-    styles = {AUTO: ("C0", "o", "gaugeopt"), PAPER: ("C1", "s", "the paper's"), FRANK_WOLFE: ("C2", "^", "Frank-Wolfe")}
+    styles = {AUTO: ("C0", "o", "gaugeopt"), PAPER: ("C1", "s", "the paper"), FRANK_WOLFE: ("C2", "^", "Frank-Wolfe")}
     for name, (color, marker, label) in styles.items():
         ratios = [scores[name].regret / scores[DESCENT].regret for scores in games]
         left.scatter(ratios, rows, color=color, marker=marker, label=label)
@@ -73,8 +63,11 @@ def plot(results: dict[str, list[dict[str, Score]]]) -> None:
     left.invert_yaxis()
     left.set(xscale="log", xlabel="regret, over that of tuned descent with exact projection")
     right.set(xscale="log", xlabel="yes/no queries a round")
+    left.set_xticks([0.1, 0.3, 1, 3, 10])
+    right.set_xticks([3, 10, 30, 100, 300, 1000])
     for axes in (left, right):
         axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
         axes.grid(alpha=0.3)
     figure.legend(loc="outside upper center", ncols=3, frameon=False, title="noisy linear (upper) and quadratic losses")
     save(figure, "online")
@@ -82,17 +75,11 @@ def plot(results: dict[str, list[dict[str, Score]]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=2000)
-    rounds, results, times = parser.parse_args().rounds, {}, []
+    parser.add_argument("--rounds", type=int, default=3000)
+    rounds, results = parser.parse_args().rounds, {}
     for kind in LOSSES:
-        results[kind] = []
-        for case in CASES:
-            game = Game.of(case.shape, kind, rounds)
-            results[kind].append(contest(case, game))
-            if kind == LOSSES[0]:
-                times.append(timings(case, game, results[kind][-1]))
+        results[kind] = [contest(case, Game.of(case.shape, kind, rounds)) for case in CASES]
         table([kind, *PLAYERS, "auto's queries, in batches", "ftrl's"], map(regrets, CASES, results[kind]))
-    table(["ms a round", AUTO, PAPER, "closed form", "cvxpy", FRANK_WOLFE, "cvxpy over auto"], times)
     ratios = {
         name: [scores[name].regret / scores[DESCENT].regret for kind in LOSSES[:2] for scores in results[kind]]
         for name in PLAYERS

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 TOPICS = (
-    *("online", "subgradient", "offline", "known_optima", "rates", "operator_ball", "scaling", "sets"),
+    *("online", "speed", "subgradient", "offline", "known_optima", "rates", "operator_ball", "scaling", "sets"),
     *("services", "replicas", "streams", "soak"),
 )
 

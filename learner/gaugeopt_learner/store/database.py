@@ -2,13 +2,14 @@
 
 import os
 import sqlite3
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from sqlalchemy import URL, ClauseElement, Connection, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, ClauseElement, Connection, Engine, StaticPool, create_engine, event, exc, make_url
 
 from gaugeopt_protos.errors import GaugeoptError, InputError, StoreError, UnavailableError
 
@@ -29,12 +30,7 @@ _SQLITE_PRAGMAS = (
     "secure_delete = FAST",
     f"journal_size_limit = {2**26}",
 )
-_COMMON: dict[str, Any] = {
-    "isolation_level": "AUTOCOMMIT",
-    "hide_parameters": True,
-    "max_overflow": 0,
-    "pool_timeout": WAIT_SECONDS,
-}
+_COMMON: dict[str, Any] = {"isolation_level": "AUTOCOMMIT", "hide_parameters": True}
 
 
 class Database:
@@ -43,6 +39,8 @@ class Database:
     def __init__(self, location: Location, *, create: bool) -> None:
         target = _parse(location)
         self.is_file = isinstance(target, Path)
+        # Threads queue for SQLite's one connection here, where its own lock would have them sleep and poll.
+        self._turn: AbstractContextManager[object] = threading.Lock() if self.is_file else nullcontext()
         if isinstance(target, URL):
             self.name = URL.create("postgresql", target.username, None, *target[3:6]).render_as_string()
             self._engine = _postgres_engine(target)
@@ -59,7 +57,7 @@ class Database:
     def connect(self) -> Iterator[Connection]:
         """Lend a connection."""
         try:
-            with self._engine.connect() as connection:
+            with self._turn, self._engine.connect() as connection:
                 yield connection
         except (exc.SQLAlchemyError, sqlite3.Error, UnicodeDecodeError) as error:
             raise self._explain(error) from None
@@ -81,8 +79,14 @@ class Database:
             str(statement.compile(self._engine)),
             (self._engine.dialect.loaded_dbapi.Error, exc.TimeoutError),
         )
+        pool: Any = self._engine.pool
 
-        def write(values: dict[str, Any]) -> bool:
+        def write_to_file(values: dict[str, Any]) -> bool:
+            with self._turn, suppress(*failures):
+                return bool(pool.connection.driver_connection.execute(sql, values).rowcount)
+            return False
+
+        def write_to_server(values: dict[str, Any]) -> bool:
             with suppress(*failures), closing(self._engine.raw_connection()) as connection:
                 try:
                     cursor = connection.cursor()
@@ -93,7 +97,7 @@ class Database:
                         connection.invalidate()
             return False
 
-        return write
+        return write_to_file if self.is_file else write_to_server
 
     def log_ahead(self) -> None:
         """Make a commit cost one flush to disk, and let other processes read meanwhile."""
@@ -111,7 +115,8 @@ class Database:
 
     def close(self) -> None:
         """Close every connection."""
-        self._engine.dispose()
+        with self._turn:
+            self._engine.dispose()
 
     def _claim(self, path: Path, create: bool) -> None:
         """Mark a new file as a store, or check that an old one is, before anything else can write to it."""
@@ -176,9 +181,9 @@ def _parse(location: Location) -> Path | URL:
 
 
 def _sqlite_engine(path: Path) -> Engine:
-    # One connection: threads queue for it in order, where SQLite's own lock would have them sleep and poll.
     url = URL.create("sqlite", database=str(path.absolute()))
-    engine = create_engine(url, pool_size=1, paramstyle="named", connect_args={"timeout": WAIT_SECONDS}, **_COMMON)
+    options = {"timeout": WAIT_SECONDS, "check_same_thread": False}
+    engine = create_engine(url, poolclass=StaticPool, paramstyle="named", connect_args=options, **_COMMON)
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
@@ -191,6 +196,6 @@ def _sqlite_engine(path: Path) -> Engine:
 def _postgres_engine(url: URL) -> Engine:
     url = url.set(drivername="postgresql+psycopg", query={**_POSTGRES_DEFAULTS, **url.query})
     try:
-        return create_engine(url, pool_size=POSTGRES_CONNECTIONS, **_COMMON)
+        return create_engine(url, pool_size=POSTGRES_CONNECTIONS, max_overflow=0, pool_timeout=WAIT_SECONDS, **_COMMON)
     except ImportError as error:
         raise StoreError("a PostgreSQL store needs its driver: pip install 'gaugeopt[postgres]'") from error

@@ -23,7 +23,7 @@ def as_name(name: object, of: str = "run") -> str:
 
 def encode_stats(stats: Stats) -> RunStats:
     """Return the message for a run's counts."""
-    return RunStats(**{name: getattr(stats, name) for name in _COUNTS})
+    return RunStats(**vars(stats))
 
 
 def decode_stats(message: RunStats) -> Stats:

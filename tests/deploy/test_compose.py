@@ -13,7 +13,7 @@ import pytest
 import gaugeopt as go
 from gaugeopt.demo.desk import sample_prices
 from support.base_image import import_base_image
-from support.commands import GAUGEOPT, ROOT, run
+from support.commands import GAUGEOPT, ROOT, require, run
 from support.compose import Stack, inspect, queries_answered, until
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
@@ -21,8 +21,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    if not shutil.which("docker") or run("docker", "info", check=False).returncode:
-        pytest.skip("there is no Docker engine")
+    require(shutil.which("docker") and not run("docker", "info", check=False).returncode, "a running Docker engine")
     name = f"gaugeopt-test-{uuid.uuid4().hex[:8]}"
     stack = Stack(name, ["docker-compose.yml"], {"BASE_IMAGE": f"{name}-base", "LEARNER_PORT": "0"})
     try:

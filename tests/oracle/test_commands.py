@@ -13,8 +13,9 @@ import gaugeopt as go
 from gaugeopt.cli import main
 from gaugeopt.cli.set_source import load_source
 from support.certificates import Authority
+from support.commands import GAUGEOPT
 from support.network import free_address
-from support.oracles import COMMAND, Ball, ThirdParty, in_ball, sample, server_process
+from support.oracles import Ball, ThirdParty, in_ball, sample, server_process
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SCRIPT = """
@@ -52,7 +53,7 @@ def run(monkeypatch, capsys):
 def test_the_python_example_is_served_checked_and_learnt_on(enter, dial, run):
     process = enter(
         server_process(
-            [*COMMAND, "oracle", "oracle_plugin:allowed", "--listen", "0", "--max-batch", "999"], cwd=EXAMPLES
+            [*GAUGEOPT, "oracle", "oracle_plugin:allowed", "--listen", "0", "--max-batch", "999"], cwd=EXAMPLES
         )
     )
     assert run("health", process.address) == (0, "serving\n", "")
@@ -78,7 +79,7 @@ def test_a_set_file_is_served_with_tls_and_a_token(enter, dial, run, tmp_path):
     authority = Authority(tmp_path)
     authority.issue("server", "127.0.0.1")
     flags = "--listen 0 --no-exact --no-search --tls-cert server.crt --tls-key server.key --token-file token"
-    process = enter(server_process([*COMMAND, "oracle", "set.toml", *flags.split()], cwd=tmp_path))
+    process = enter(server_process([*GAUGEOPT, "oracle", "set.toml", *flags.split()], cwd=tmp_path))
     remote = dial(process, security=go.Security(ca=authority.ca, token="s3cr3t"))
     assert remote.contains([[0.2, 0.3, 0.5], [1, 1, -1]]).tolist() == [True, False]
     assert (remote.gauge, remote.search_rays) == (None, None)

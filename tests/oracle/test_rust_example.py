@@ -9,19 +9,20 @@ import numpy as np
 import pytest
 
 import gaugeopt as go
-from support.oracles import COMMAND, server_process
+from support.commands import GAUGEOPT, require
+from support.oracles import server_process
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "rust-oracle"
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(1800)
-@pytest.mark.skipif(not shutil.which("cargo"), reason="cargo is not installed")
 def test_the_rust_oracle_conforms_and_a_learner_finds_its_optimum(enter, dial):
+    require(shutil.which("cargo"), "cargo")
     subprocess.run(["cargo", "build", "--quiet"], cwd=EXAMPLE, check=True)
     target = EXAMPLE / os.environ.get("CARGO_TARGET_DIR", "target")
     process = enter(server_process([target / "debug" / "rust-oracle", "127.0.0.1:0"]))
-    checked = subprocess.run([*COMMAND, "check-oracle", process.address], capture_output=True, text=True)
+    checked = subprocess.run([*GAUGEOPT, "check-oracle", process.address], capture_output=True, text=True)
     assert checked.returncode == 0, checked.stdout + checked.stderr
 
     learner, gradient = go.Learner(dial(process)), np.array([-1.0, 0.0, -1.0])

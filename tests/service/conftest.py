@@ -1,18 +1,14 @@
-import os
-
 import pytest
 
 from gaugeopt_learner.store.store import Store
+from support.commands import require
 from support.postgres import programs, running_postgres
 from support.services import Services
 
 
 @pytest.fixture(scope="session")
 def postgres():
-    if not programs():
-        if os.environ.get("CI"):
-            pytest.fail("CI must have PostgreSQL; .ci/run installs it")
-        pytest.skip("PostgreSQL is not installed")
+    require(programs(), "PostgreSQL")
     with running_postgres() as server:
         yield server
 

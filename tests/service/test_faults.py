@@ -66,5 +66,10 @@ def test_runs_survive_a_kill_of_each_service(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.timeout(1200)
-def test_runs_survive_fifty_kills(location, tmp_path):
-    survive(50, location, tmp_path, seed=1)
+def test_runs_survive_fifty_kills(tmp_path):
+    survive(50, tmp_path / "runs.db", tmp_path, seed=1)
+
+
+@pytest.mark.slow
+def test_runs_on_postgresql_survive_kills(postgres, tmp_path):
+    survive(6, postgres.new_store(), tmp_path, seed=2)

@@ -5,8 +5,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 GAUGEOPT = [sys.executable, "-m", "gaugeopt"]
+
+
+def require(is_there, what):
+    """Skip a test whose program is missing, except in CI, which must have them all."""
+    if not is_there:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
 
 
 def run(*command, env=None, check=True, timeout=600, **options):

@@ -7,8 +7,7 @@ import socket
 import subprocess
 import threading
 
-import pytest
-
+from support.commands import require
 from support.oracles import wait_until
 
 NGINX = """
@@ -64,8 +63,7 @@ def is_listening(address):
 def proxy(name, backends, folder, idle=300):
     """Run nginx or haproxy before some gRPC servers, and yield its address. It drops streams `idle` for seconds."""
     program = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-    if not program:
-        pytest.skip(f"{name} is not installed")
+    require(program, name)
     address, settings = free_address(), folder / f"{name}.conf"
     if name == "nginx":
         servers, command = (

@@ -2,7 +2,6 @@
 
 import contextlib
 import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,8 +11,6 @@ import numpy as np
 
 from gaugeopt_protos.v1 import oracle_pb2, oracle_pb2_grpc
 from gaugeopt_protos.v1.common_pb2 import Array
-
-COMMAND = [sys.executable, "-c", "from gaugeopt.cli import main; main()"]
 
 
 def in_ball(points, radius=1.0):

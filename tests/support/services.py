@@ -10,8 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import gaugeopt as go
 from gaugeopt_protos.v1.learner_pb2_grpc import LearnerServiceStub
+from support.commands import GAUGEOPT
 from support.network import free_address
-from support.oracles import COMMAND
 from support.runs import Limits
 
 ANY_PORT = "127.0.0.1:0"
@@ -67,7 +67,7 @@ class Process:
 
     def __init__(self, log, *arguments):
         self.address, self.log = free_address(), log
-        self._command = [*COMMAND, *map(str, arguments), "--listen", self.address]
+        self._command = [*GAUGEOPT, *map(str, arguments), "--listen", self.address]
         self.start()
 
     def start(self):

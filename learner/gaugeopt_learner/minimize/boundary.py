@@ -8,6 +8,7 @@ import numpy as np
 from gaugeopt_learner.body import MARGIN, Body, Played
 from gaugeopt_learner.gauge import gauge_from_above
 from gaugeopt_learner.geometry import norm
+from gaugeopt_learner.minimize.noise import scatter
 from gaugeopt_learner.minimize.normals import Guesses, Ray, measure_cut
 from gaugeopt_learner.minimize.planes import Plane, Planes
 from gaugeopt_learner.subgradients import estimate_cut
@@ -19,7 +20,7 @@ _RUNG = 16.0
 # A new cut this many times coarser than was asked for may fail to cut off its target.
 _TOO_COARSE = 16.0
 # Beyond this blur, there are too few digits to measure a few at a time.
-_NOISY = 1e-8
+_NOISY = 4e-6
 
 
 class Boundary:
@@ -27,7 +28,7 @@ class Boundary:
 
     def __init__(self, body: Body, planes: Planes) -> None:
         self._body, self._planes = body, planes
-        self._erratic = False
+        self._listened = self._erratic = False
 
     def pull_back(self, target: Floats, leeway: float) -> tuple[Played, float]:
         """Return the target if it is allowed, or else about the last allowed point on its ray; and the gauge less 1.
@@ -35,8 +36,8 @@ class Boundary:
         The excess is too high by `leeway / 4` at most, and is only bounded from above if it is less than `leeway`.
         """
         body, leeway = self._body, min(max(leeway, MARGIN), _WIDEST_LEEWAY)
-        rungs = [] if body.description.has_gauge else leeway * _RUNG ** np.arange(-2, 10)
-        excesses = [MARGIN, *(float(rung) for rung in rungs if 4 * MARGIN < rung < 2)]
+        rungs = [leeway * _RUNG**power for power in range(-2, 10) if not body.description.has_gauge]
+        excesses = [MARGIN, *(rung for rung in rungs if 4 * MARGIN < rung < 2)]
         found = body.try_shares(target, [1 / (1 + excess) for excess in excesses])
         if found is None:
             gauge = gauge_from_above(body, target, leeway / 4, at_least=1 + excesses[-1] - 2 * MARGIN)
@@ -63,6 +64,10 @@ class Boundary:
         body = self._body
         if body.description.has_cut:
             return self.exact_cut(point)[0]
+        if not self._listened:
+            # Noise that is not allowed for would pass for digits of the cut.
+            grain = body.geometry.grain + 2 * scatter(body) * body.geometry.inner
+            body.geometry, self._listened = replace(body.geometry, grain=grain), True
         if not (self._erratic or body.description.has_gauge or body.blur(norm(point)) > _NOISY):
             if cut := self._measured(point, excess, error, min(error, finest)):
                 return cut
@@ -86,9 +91,9 @@ class Boundary:
         self._planes.put(row, cut if cut.error <= 2 * error else replace(cut, room=0.0))
 
     def _measured(self, point: Floats, excess: float, error: float, finest: float) -> Plane | None:
-        body, floor = self._body, self._finest_if_curved(point)
+        body, floor, blur = self._body, self._finest_if_curved(point), self._body.blur(norm(point))
         # A random ray almost surely avoids the corners that a target is aimed at.
-        nudge = max(min(excess / 4, _WIDEST_NUDGE), 2**12 * body.blur(norm(point)))
+        nudge = max(min(excess / 4, _WIDEST_NUDGE), min(2**12 * blur, 4 * math.sqrt(blur)))
         nudged = self._nudged(point, body.random.standard_normal(len(point)), nudge)
         ray = Ray(nudged, nudge + min(excess, _WIDEST_LEEWAY), nudge / math.sqrt(len(point)))
         cut = measure_cut(body, ray, self._guesses(point), max(error, floor), max(finest, floor))

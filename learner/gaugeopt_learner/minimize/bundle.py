@@ -45,6 +45,7 @@ class Bundle:
         # The gain that the latest step promised, and what the loss would gain from a set larger by a share of 1.
         self._promise = 0.0
         self._pressure = 0.0
+        self._leeway = _LEEWAY
 
     def steps(self) -> Steps:
         """Iterate until the planes rule out a gain of `tol`, or nothing improves."""
@@ -53,7 +54,7 @@ class Bundle:
             search.learn(first := search.first_tangent())
             self._promise = norm(first.slope) * search.body.geometry.outer
         record, gap, waited, idle = math.inf, math.inf, 0, 0
-        while idle < 100 + 4 * planes.dim:
+        while idle < 30 + 5 * planes.dim:
             goal = max(search.goal, 2 * self._pressure * search.blur)
             factor = self._metric(goal)
             step = proximal_step(planes, self._slacks(), factor, 1e3 * max(self._promise, 1e-3 * goal))
@@ -82,7 +83,7 @@ class Bundle:
         floor = _LEAST_CURVATURE * max(self._promise, goal) / self._search.body.geometry.outer**2
         matrix.flat[:: len(matrix) + 1] += floor + 1e-13 * matrix.trace()
         try:
-            return np.linalg.cholesky(matrix)
+            return np.asarray(np.linalg.cholesky(matrix))
         except np.linalg.LinAlgError:
             self._of_loss, self._of_gauge = Curvature(self._planes), Curvature(self._planes)
             return self._metric(goal)
@@ -112,7 +113,7 @@ class Bundle:
         weights = planes["weight"] * planes["is_tangent"]
         slope = weights @ planes["slope"] / (weights.sum() or 1.0)
         pressure = max(-float(slope @ target), promise)
-        leeway = min(max(_LEEWAY * promise / pressure, search.blur), _LEEWAY)
+        leeway = min(max(self._leeway * promise / pressure, search.blur), _LEEWAY)
         played, excess = search.boundary.pull_back(target, leeway)
         sample = self._backtracked(search.visit(played), promise + goal)
         tangent, cut, explained = search.tangent(sample), None, 0.0
@@ -135,6 +136,9 @@ class Bundle:
             self._pressure = max(-float((slope if weights.any() else tangent.slope) @ sample.at), 0.0)
         elif search.best.value < center.value - goal:
             self._center = search.best
+        # At a kink the loss can climb faster than `pressure` says, and then a step teaches nothing and would repeat.
+        fruitless = not cut and max(explained, center.value - sample.value) < _LEEWAY * promise
+        self._leeway = self._leeway / 16 if fruitless else _LEEWAY
         for plane in (tangent, cut):
             if plane:
                 search.learn(plane)

@@ -17,11 +17,9 @@ from gaugeopt_protos.arrays import Floats
 # The proof solves two subproblems for each dimension.
 _MOST_DIMENSIONS = 256
 # Closing an enclosure takes about as many cuts as there are dimensions, at this many queries for each entry.
-_QUERIES_PER_ENTRY = 6
+_QUERIES_PER_ENTRY = 16
 _WIDENING = 4.0
 _ATTEMPTS = 6
-K=1
-E=16
 
 
 def enclosure(search: Search, radius: float, fence: Callable[[Floats], bool] | None = None) -> Ball | None:
@@ -53,10 +51,10 @@ def fenced(search: Search, queries: float) -> Ball | None:
     """Return an enclosure where no outer radius is stated, for up to about so many queries on planes that close it."""
     body, planes = search.body, search.planes
     per_cut = 2 if body.description.has_cut else _QUERIES_PER_ENTRY * planes.dim
-    if body.description.outer_radius or planes.dim > _MOST_DIMENSIONS or per_cut * planes.dim > queries:
+    if body.description.outer_radius or planes.dim > _MOST_DIMENSIONS:
         return None
-    limit, probes = body.queries + queries, 20 * planes.dim + 50
-    radius = search.whole.radius * K
+    limit, probes = body.queries + queries, 20 * planes.dim + 50 if per_cut * planes.dim <= queries else 0
+    radius = search.whole.radius * 2
 
     def fence(target: Floats) -> bool:
         nonlocal probes
@@ -70,11 +68,11 @@ def fenced(search: Search, queries: float) -> Ball | None:
             search.learn(tangent)
             lever = target - tangent.anchor
             above = tangent.height + float(tangent.slope @ lever) - level - 2 * tangent.error * (radius + norm(lever))
-            if above > 2 * tangent.slack + max(-float(tangent.slope @ target), 0.0) * excess / 2:
+            if above > 2 * tangent.slack + max(-float(tangent.slope @ target), 0.0) * excess / 10:
                 return True
         if excess <= 4 * search.blur:
             return False
-        cut = search.boundary.cut_at(played.coordinates, excess, min(excess, 1.0) / (E * radius))
+        cut = search.boundary.cut_at(played.coordinates, excess, min(excess, 1.0) / (4 * radius))
         search.learn(cut)
         return float(cut.slope @ (target - cut.anchor)) > 1.5 * cut.error * (radius + norm(cut.anchor - search.best.at))
 

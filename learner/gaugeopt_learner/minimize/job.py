@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from gaugeopt_learner.minimize.bound import lower_bound
 from gaugeopt_learner.minimize.budget import Budgeted, BudgetSpentError
 from gaugeopt_learner.minimize.loss import Loss
-from gaugeopt_learner.minimize.monitor import Monitor
+from gaugeopt_learner.minimize.monitor import Monitor, as_result
 from gaugeopt_learner.minimize.offline import solve_on_cuts
 from gaugeopt_learner.minimize.online import Online
 from gaugeopt_learner.minimize.search import Search
@@ -112,10 +112,8 @@ class Job:
     def _result(
         self, status: Status, point: Floats, fun: float, bound: float = -math.inf, note: str = ""
     ) -> "OptimizeResult":
-        from scipy.optimize import OptimizeResult
-
         code, message = status.value
-        return OptimizeResult(
+        return as_result(
             x=point.copy(),
             fun=fun,
             success=status is Status.CONVERGED,

@@ -37,7 +37,7 @@ def nonnegative_fit(rows: Floats, target: Floats, guess: Bools) -> tuple[Floats,
     from scipy.linalg.lapack import dtrtrs
 
     used = np.flatnonzero(guess)[: len(target)]
-    q, r = qr(rows[used].T, mode="economic", check_finite=False)
+    q, r = map(np.asarray, qr(rows[used].T, mode="economic", check_finite=False))
     if len(used) and np.abs(r.diagonal()).min() < 1e-12:
         return nonnegative_fit(rows, target, np.zeros_like(guess))
     shares, barred = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.bool_)

@@ -3,11 +3,21 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gaugeopt_learner.minimize.loss import Loss
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+def as_result(**fields: Any) -> "OptimizeResult":
+    """Return SciPy's result type, whose package is too slow to load with this one."""
+    from scipy.optimize import OptimizeResult
+
+    return OptimizeResult(fields)
 
 
 class Monitor:
@@ -22,8 +32,6 @@ class Monitor:
 
     def report(self, point: Floats, fun: float | None, iterations: int, queries: int) -> bool:
         """Tell of an iteration, and return whether the user wants to stop. `fun` is None if it was not evaluated."""
-        from scipy.optimize import OptimizeResult
-
         if self._show:
             self._show(fun, iterations, queries)
         if self._callback is None:
@@ -32,7 +40,7 @@ class Monitor:
             fun = self._loss.value(point)
         try:
             if self._wants_result:
-                result = OptimizeResult(x=point.copy(), fun=fun, nit=iterations, queries=queries)
+                result = as_result(x=point.copy(), fun=fun, nit=iterations, queries=queries)
                 self._callback(intermediate_result=result)
             else:
                 self._callback(point.copy())

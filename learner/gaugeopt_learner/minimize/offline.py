@@ -19,7 +19,7 @@ _LARGE, _LARGE_IF_CURVED = 300, 64
 _LARGE_WITHOUT_CUTS = 2000
 _RADIAL_ITERATIONS = 3000
 _SHARE_FOR_THE_BOUND = 0.2
-_FENCE_QUERIES = 20_000
+_FENCE_QUERIES = 100_000
 
 
 def solve_on_cuts(
@@ -47,6 +47,8 @@ def solve_on_cuts(
     with suppress(BudgetSpentError):
         if status is Status.MAX_QUERIES:
             sharpen_midway(search)
+        if status in (Status.CONVERGED, Status.STALLED):
+            search.look_beyond()
         if status in (Status.CONVERGED, Status.STALLED, Status.MAX_QUERIES):
             ball = fenced(search, min(max(allowed.queries, _FENCE_QUERIES), allowed.budget - allowed.queries))
     # What the bound has not used goes back to the solver.

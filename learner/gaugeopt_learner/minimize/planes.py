@@ -102,9 +102,3 @@ class Planes:
         """Return heights at a point that hold at a distance r from it, once lowered by `error * r`."""
         heights, distances = self.at(point)
         return heights - self["slack"] - self["error"] * distances
-
-    def over_anchors(self, plane: Plane) -> tuple[Floats, Floats]:
-        """Return how high each row surely is at another plane's anchor, and that plane at each row's anchor."""
-        offsets = self["anchor"] - plane.anchor
-        doubts = plane.slack + plane.error * np.linalg.norm(offsets, axis=1)
-        return self.surely_near(plane.anchor), plane.height + offsets @ plane.slope - doubts

@@ -47,13 +47,13 @@ class Radial:
     def steps(self) -> Steps:
         """Sharpen until the planes rule out a gain of `tol`, or nothing improves."""
         search = self._search
-        first = search.first_tangent()
+        search.learn(first := search.first_tangent())
         stop, idle = _Stop(search.best, first, None, False, first.slope), 0
         while idle < 2:
             before = search.best.value
             stop = yield from self._descend(stop)
             rounding = self._rounding_cost(stop)
-            self._recent.append(stop)
+            self._remember(stop)
             while self._recent:
                 self._remember(self._recent.popleft())
             if stop.cut and stop.pressed:
@@ -78,8 +78,10 @@ class Radial:
                 self._pairs.clear()
             elif (bend := float(step @ change)) > 1e-10 * norm(step) * norm(change):
                 self._pairs.append((step, change, bend))
-            self._recent.append(stop)
-            stop = following
+            self._recent.append(stop := following)
+            if not self._search.body.description.has_cut:
+                # A measured cut is dear, and the best guess at the next one.
+                self._remember(self._recent.pop())
             values.append(stop.sample.value)
             yield
             enough = max(_SETTLED * self._rounding_cost(stop), 1e-6 * self._search.goal)
@@ -129,6 +131,7 @@ class Radial:
     def _stop_at(self, target: Floats, sharpness: float, *, pressed: bool) -> _Stop | None:
         """Evaluate at the target, moved along its ray to the rounded boundary if it is beyond that or `pressed`."""
         search, body = self._search, self._search.body
+        cut: Plane | None
         if body.description.has_cut:
             cut, gauge = search.boundary.exact_cut(target, sharpness)
             touching = gauge > 1 or (pressed and gauge > 0)

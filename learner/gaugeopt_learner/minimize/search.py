@@ -8,13 +8,14 @@ import numpy as np
 from gaugeopt_learner.body import MARGIN, Body, Played
 from gaugeopt_learner.geometry import ROUNDING, norm
 from gaugeopt_learner.minimize.boundary import Boundary
+from gaugeopt_learner.minimize.convexity import DENT, admit, loosened, overshoots
 from gaugeopt_learner.minimize.differences import differenced
 from gaugeopt_learner.minimize.loss import Loss
 from gaugeopt_learner.minimize.planes import Plane, Planes
 from gaugeopt_learner.minimize.subproblems import Ball, room_below
 from gaugeopt_learner.probing import explored
 from gaugeopt_protos.arrays import Floats, as_floats
-from gaugeopt_protos.errors import InputError, SetError
+from gaugeopt_protos.errors import InputError
 
 # A loss this many units high is as good as infinite, and its squares would overflow.
 _HUGE = 1e100
@@ -22,8 +23,6 @@ _HUGE = 1e100
 _LEAST_RANGE = 1e-4
 # A tangent this share of the range above a value is no rounding error.
 _CONTRADICTION = 1e-4
-# A cut that takes this share off an allowed point's gauge is no rounding error either.
-_DENT = 1e-3
 # An outer radius from probing is a guess, so evidence must cover this many times as much.
 _GUESSED_RADIUS = 4.0
 
@@ -118,6 +117,11 @@ class Search:
         self.body.geometry = explored(self.body, norm(played.coordinates))
         return self._note(played, self.loss.value(played.point))
 
+    def look_beyond(self) -> None:
+        """Ask about a point a little past the best one. If only the cuts rule it out, the set has a dent."""
+        found = self.body.try_shares(self.best.at, [1 + 10 * DENT])
+        admit(self.planes, found[1].coordinates if found else self.best.at, self.blur)
+
     def tangent(self, sample: Sample) -> Plane | None:
         """Return a tangent at a sample or very near it, or None where the loss has no finite gradient."""
         if not math.isfinite(sample.value):
@@ -151,30 +155,16 @@ class Search:
 
     def learn(self, plane: Plane) -> None:
         """Remember a plane, once it has been held against the others."""
-        if self.planes.count:
-            over_new, over_old = self.planes.over_anchors(plane)
-            plane = self._checked_against_set(plane, over_new, over_old)
-            if plane.is_tangent:
-                self._check_against_loss(plane, np.maximum(over_new - plane.height, over_old - self.planes["height"]))
+        admit(self.planes, plane.anchor, self.blur)
+        if not plane.is_tangent:
+            plane = loosened(plane, self.planes, self.blur)
+        elif self.planes.count:
+            self._check_convexity(plane)
         self.planes.add(plane)
 
-    def _checked_against_set(self, plane: Plane, over_new: Floats, over_old: Floats) -> Plane:
-        """Every anchor is in the set, so no cut passes above one. A cut that does so by mere noise is loosened."""
-        planes = self.planes
-        old = np.where(planes.tangents, 0.0, np.maximum(over_new - plane.slack * (not plane.is_tangent), 0.0))
-        new = 0.0 if plane.is_tangent else max(float((over_old - planes["slack"] * ~planes.tangents).max()), 0.0)
-        if max(new, old.max()) > _DENT + 4 * self.blur:
-            raise SetError(
-                "the oracle accepts a point beyond a boundary that its other answers show. The set must be convex and"
-                " the answers repeatable; if they are noisy near the boundary, pass that distance as tolerance"
-            )
-        planes["slack"][:] += old
-        return replace(plane, slack=plane.slack + new)
-
-    def _check_against_loss(self, tangent: Plane, overshoots: Floats) -> None:
-        """On a convex loss no tangent passes above a value. Those that do are forgotten, and so is the bound."""
-        planes = self.planes
-        excess = np.where(planes.tangents, overshoots - planes["slack"] - tangent.slack, 0.0)
+    def _check_convexity(self, tangent: Plane) -> None:
+        """Note tangents that pass above values. Once they do by much, they are forgotten, and there is no bound."""
+        planes, excess = self.planes, overshoots(tangent, self.planes)
         sizes = np.maximum(np.abs(planes["height"]), max(abs(tangent.height), self.range))
         self.overshoot = max(self.overshoot, float((excess * self.range / sizes).max()))
         if (excess > _CONTRADICTION * sizes + 100 * self.noise).any():

@@ -20,6 +20,8 @@ RUNS = {"auto": {}, "ftrl": {"method": "ftrl"}, "random": {"method": "freegrad",
 
 def survive(kills, location, folder, seed):
     chance, done, played = random.Random(seed), threading.Event(), {name: [] for name in RUNS}
+    # No new round starts while a victim restarts. They would only slow it down, and all need checking afterwards.
+    restarting = threading.Lock()
 
     def keep_playing(name):
         """The client has no handling of errors: whatever is lost, it must mend by itself."""
@@ -27,6 +29,7 @@ def survive(kills, location, folder, seed):
             while not done.is_set():
                 played[name].append(run.ask())
                 run.tell(gradient(played[name][-1], len(played[name])))
+                wait_until(lambda: not restarting.locked(), 200)
 
     def every_run_advances():
         before = {name: len(points) for name, points in played.items()}
@@ -46,8 +49,9 @@ def survive(kills, location, folder, seed):
             time.sleep(chance.uniform(0, 0.1))
             victim = chance.choice(oracles) if kill % 2 else learner
             victim.kill()
-            victim.start()
-            victim.ready()
+            with restarting:
+                victim.start()
+                victim.ready()
         every_run_advances()
         done.set()
         [player.result() for player in players]

@@ -54,7 +54,7 @@ class Bundle:
             search.learn(first := search.first_tangent())
             self._promise = norm(first.slope) * search.body.geometry.outer
         record, gap, waited, idle = math.inf, math.inf, 0, 0
-        while idle < 30 + 5 * planes.dim:
+        while idle < (patience := 30 + 5 * planes.dim):
             goal = max(search.goal, 2 * self._pressure * search.blur)
             factor = self._metric(goal)
             step = proximal_step(planes, self._slacks(), factor, 1e3 * max(self._promise, 1e-3 * goal))
@@ -74,6 +74,9 @@ class Bundle:
             gap, waited = (now, 0) if now < gap / 2 or now == math.inf else (gap, waited + 1)
             self._try(step, goal)
             record, idle = (search.best.value, 0) if search.best.value < record - goal else (record, idle + 1)
+            if idle == patience // 2:
+                # A coarse cut may be what is in the way.
+                sharpen_cuts(search, search.margin)
             yield
         return Status.STALLED if search.convex else Status.NOT_CONVEX
 

@@ -1,5 +1,6 @@
 """Holding planes against each other. Every anchor is in the set, and no plane of a convex problem passes above one."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +37,8 @@ def _over_anchors(plane: Plane, planes: Planes) -> Floats:
 
 
 def _as_noise(excesses: Floats, blur: float) -> Floats:
-    if (excesses > DENT + 4 * blur).any():
+    # A slope is a difference of noisy answers, so it keeps only half their digits.
+    if (excesses > DENT + 30 * math.sqrt(blur)).any():
         raise SetError(
             "the oracle accepts a point beyond a boundary that its other answers show. The set must be convex and"
             " the answers repeatable; if they are noisy near the boundary, pass that distance as tolerance"

@@ -9,7 +9,8 @@ from gaugeopt_learner.geometry import norm
 # Over these steps, in inner radii, a boundary is a parabola to within their cubes. The second is for a noisier oracle.
 _STEPS = (2.0**-18, 2.0**-11)
 _BITS = 14
-_POINTS = 5
+# Rounding would treat evenly spaced points alike.
+_PLACES = np.cos(np.arange(1.0, 7.0))
 _LONGEST_STRETCH = 64.0
 
 
@@ -29,9 +30,10 @@ def _scatter_on_a_ray(body: Body) -> float:
     # Rounding is relative to a point's length, and a step that it swallows shows nothing.
     stretch = min(norm(point) / body.geometry.inner, _LONGEST_STRETCH)
     for step in (stretch * _STEPS[0], _STEPS[1]):
-        offsets, resolution = step * np.linspace(-1, 1, _POINTS)[:, None] * sideways, step * 2.0**-_BITS
+        offsets, resolution = step * _PLACES[:, None] * sideways, step * 2.0**-_BITS
         shares, _ = body.search(point + offsets, 1 - 2 * step, 1 + 2 * step, resolution)
-        strays = max(strays, float(np.abs(np.diff(1 / shares, 3)).max()) / 2)
+        parabola = np.polynomial.Polynomial.fit(_PLACES, 1 / shares - 1, 2)
+        strays = max(strays, 2 * float(np.abs(1 / shares - 1 - parabola(_PLACES)).max()))
         if strays <= 4 * max(resolution, body.blur(norm(point))):
             return strays if step == _STEPS[1] else 0.0
         if strays < step / 8:

@@ -45,7 +45,7 @@ def solve_on_cuts(
         status = solve()
     allowed.keep_back(0)
     with suppress(BudgetSpentError):
-        if status is Status.MAX_QUERIES:
+        if status is Status.MAX_QUERIES or (status is Status.STALLED and not search.body.description.has_cut):
             sharpen_midway(search)
         if status in (Status.CONVERGED, Status.STALLED):
             search.look_beyond()

@@ -2,29 +2,37 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cases import CASES, Case
 from games import FrankWolfe, Game, Gaugeopt, ProjectedDescent, by_solver
 from report import table
 
-# The default method pays for its cuts early, so it plays the whole game. The others cost the same in every round.
-ROUNDS, PEER_ROUNDS = 3000, 300
+# Players take turns, so that a busy machine slows all alike. The default method pays for its cuts early, so it plays
+# the whole game. The others cost the same in every round, and play a fifth of it.
+TURNS, ROUNDS_A_TURN, PEERS_ROUNDS_A_TURN = 30, 100, 20
 
 
 def row(case: Case) -> list[str]:
-    shape, game = case.shape, Game.of(case.shape, "noisy linear", ROUNDS)
-    short, (solver, through_cvxpy) = replace(game, slopes=game.slopes[:PEER_ROUNDS]), by_solver(shape)
-    auto, cvxpy = game.play(Gaugeopt(case))[1], short.play(ProjectedDescent(shape, through_cvxpy, 0.25))[1]
-    others = (
+    shape, game = case.shape, Game.of(case.shape, "noisy linear", TURNS * ROUNDS_A_TURN)
+    solver, through_cvxpy = by_solver(shape)
+    players = [
+        Gaugeopt(case),
+        ProjectedDescent(shape, through_cvxpy, 0.25),
         Gaugeopt(case, method="ftrl"),
-        ProjectedDescent(shape, shape.nearest, 0.25) if shape.nearest else None,
         FrankWolfe(shape, shape.extreme or by_solver(shape, linear=True)[1], 4.0),
-    )
-    times = (f"{1e3 * short.play(player)[1]:.2f}" if player else "none" for player in others)
-    return [case.name, f"{1e3 * auto:.2f}", f"{1e3 * cvxpy:.2f} ({solver})", f"{cvxpy / auto:.1f}", *times]
+        *([ProjectedDescent(shape, shape.nearest, 0.25)] if shape.nearest else []),
+    ]
+    seconds = np.zeros(len(players))
+    for slopes in np.split(game.slopes, TURNS):
+        for at, player in enumerate(players):
+            seconds[at] += replace(game, slopes=slopes[:PEERS_ROUNDS_A_TURN] if at else slopes).play(player)[1] / TURNS
+    auto, cvxpy, *others = (f"{1e3 * each:.2f}" for each in seconds)
+    return [case.name, auto, f"{cvxpy} ({solver})", f"{seconds[1] / seconds[0]:.1f}", *[*others, "none"][:3]]
 
 
 def main() -> None:
-    table(["ms a round", "auto", "cvxpy", "cvxpy over auto", "ftrl", "closed form", "Frank-Wolfe"], map(row, CASES))
+    table(["ms a round", "auto", "cvxpy", "cvxpy over auto", "ftrl", "Frank-Wolfe", "closed form"], map(row, CASES))
 
 
 if __name__ == "__main__":

@@ -141,7 +141,7 @@ class Body:
         # Over a network a few more points cost less than another trip. The first accepted is the same either way.
         width = min(2**self._levels - 1, max(1, _BATCH_ENTRIES // center.size))
         for first in range(0, len(shares), width):
-            points = np.multiply.outer(shares[first : first + width], direction)
+            points = np.array([share * direction for share in shares[first : first + width]])
             points += center
             verdicts = self.contains(points.copy()).tolist()
             if True in verdicts:

@@ -35,8 +35,8 @@ class Geometry:
 
 
 def norm(vector: Floats) -> float:
-    """Return the Euclidean length of a flat vector, without np.linalg.norm's overhead."""
-    return math.sqrt(vector @ vector)
+    """Return the Euclidean length of a flat vector. On short ones `dot` is far quicker than `@` or np.linalg.norm."""
+    return math.sqrt(vector.dot(vector))
 
 
 def grain_of(description: Description, scales: Floats) -> float:

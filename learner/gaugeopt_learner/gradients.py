@@ -35,8 +35,10 @@ def in_units(body: Body, gradient: Floats, unit: float) -> tuple[Floats, float]:
     factor = _UNIT_FACTOR * (size / unit)
     grid = math.ldexp(1.0, max(math.frexp(largest * factor)[1] - _KEPT_BITS, -400))
     rounded = pulled * (factor / grid)
-    return np.multiply(np.rint(rounded, out=rounded), grid, out=rounded), unit
+    np.rint(rounded, out=rounded)
+    rounded *= grid
+    return rounded, unit
 
 
 def _largest(array: Floats) -> float:
-    return float(max(array.max(initial=0.0), -array.min(initial=0.0)))
+    return float(max(array.item(array.argmax()), -array.item(array.argmin()))) if array.size else 0.0

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
+from types import ModuleType
 from typing import Self
 
 import numpy as np
@@ -39,15 +40,15 @@ class Halfspaces:
 
     def weights(self, target: Floats, guess: Floats) -> Floats:
         """Return the weights w >= 0 that make target - w @ normals the nearest point. `guess` is an earlier answer."""
-        excess = self.normals @ target - self.offsets
-        active = guess > 0
+        excess = self.normals.dot(target) - self.offsets
+        active, needed = guess > 0, excess - self._tolerances
         # From one round to the next few half-spaces change sides, so exchanging all that seem wrong usually ends soon.
         for _ in range(_PIVOTS):
             solve = self._solver_for(active.tobytes())
             if solve is None:
                 break
             weights = solve(excess)
-            wrong = (weights < 0) | (excess - self._gram @ weights > self._tolerances)
+            wrong = np.minimum(weights, self._gram.dot(weights) - needed) < 0
             if not np.count_nonzero(wrong):
                 return weights
             active = active ^ wrong
@@ -92,18 +93,23 @@ class Halfspaces:
 
 def _solver(gram: Floats, active: bytes) -> Callable[[Floats], Floats] | None:
     """Return a map from excesses to the weights that land on every active plane; None if those are nearly dependent."""
-    from scipy.linalg.lapack import dpotrf, dpotrs
-
-    rows = np.frombuffer(active, dtype=np.bool_).nonzero()[0]
+    lapack, rows = _lapack(), np.frombuffer(active, dtype=np.bool_).nonzero()[0]
     if not len(rows):
         return np.zeros_like
-    factor, failed = dpotrf(gram.take(rows, 0).take(rows, 1))
-    if failed or np.count_nonzero(factor.diagonal() < _DEPENDENT):
+    factor, failed = lapack.dpotrf(gram.take(rows, 0).take(rows, 1))
+    if failed or min(factor.diagonal().tolist()) < _DEPENDENT:
         return None
 
     def solve(excess: Floats) -> Floats:
         weights = np.zeros(len(excess))
-        weights[rows] = dpotrs(factor, excess[rows])[0]
+        weights[rows] = lapack.dpotrs(factor, excess[rows])[0]
         return weights
 
     return solve
+
+
+@cache
+def _lapack() -> ModuleType:
+    from scipy.linalg import lapack
+
+    return lapack

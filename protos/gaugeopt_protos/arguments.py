@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gaugeopt_protos.arrays import Bools, Floats, Shape, as_points
+from gaugeopt_protos.arrays import Bools, Floats, Shape, all_finite, as_points
 from gaugeopt_protos.errors import InputError
 
 
 def judge_finite(judge: Callable[[Floats], Bools], points: Any, shape: Shape) -> Bools:
     """Refuse each point with NaN or infinity, and let `judge` decide the others, if there are any."""
     batch = as_points(points, shape)
-    finite = np.isfinite(batch)
-    if len(batch) and finite.all():
+    if len(batch) and all_finite(batch):
         return judge(batch)
-    verdicts = np.asarray(finite.all(axis=tuple(range(1, batch.ndim))))
+    verdicts = np.asarray(np.isfinite(batch).all(axis=tuple(range(1, batch.ndim))))
     if verdicts.any():
         verdicts[verdicts] = judge(batch[verdicts])
     return verdicts
@@ -25,7 +24,7 @@ def judge_finite(judge: Callable[[Floats], Bools], points: Any, shape: Shape) ->
 def as_gauge_points(points: Any, shape: Shape) -> Floats:
     """Return a batch of points that each have a gauge."""
     batch = as_points(points, shape)
-    if not np.isfinite(batch).all():
+    if not all_finite(batch):
         raise InputError("a point holds NaN or infinity, so it has no gauge")
     return batch
 

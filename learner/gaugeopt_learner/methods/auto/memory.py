@@ -1,6 +1,7 @@
 """The remembered cuts: an outer model of the set, of bounded size."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from gaugeopt_protos.arrays import Bools, Floats
 
 _MOST_ENTRIES = 2**21
 _FEWEST_CUTS, _MOST_CUTS = 2, 1024
+_ROUNDS_BETWEEN_SWEEPS = 8
 
 
+@cache
 def capacity(dim: int) -> int:
     """Return how many cuts are kept from round to round: several for each dimension, in about 16 MB."""
     return max(min(6 * dim + 10, _MOST_CUTS, _MOST_ENTRIES // dim), _FEWEST_CUTS)
@@ -33,11 +36,11 @@ class Memory(NamedTuple):
 
     def push(self) -> Floats:
         """Return the weighted sum of the normals: how far the latest projection pushed its target back."""
-        return self.weights @ self.cuts.normals
+        return np.asarray(self.weights.dot(self.cuts.normals))
 
     def push_offset(self) -> float:
         """Return the weighted sum of the offsets. No allowed x has <push, x> above it."""
-        return float(self.weights @ self.cuts.offsets)
+        return float(self.weights.dot(self.cuts.offsets))
 
     def projecting(self, target: Floats) -> "Memory":
         """Return the memory with the weights that project `target`."""
@@ -49,12 +52,13 @@ class Memory(NamedTuple):
         return Memory(self.cuts.adding(normal), *extended)
 
     def tidied(self, round_number: int, patience: float = math.inf) -> "Memory":
-        """Return the memory at the end of a round: within capacity, with no cut expired or idle past `patience`."""
-        last_used = np.where(self.weights > 0, round_number, self.last_used)
+        """Return the memory at the end of a round: within capacity, and rid of cuts expired or idle past `patience`."""
+        last_used = self.last_used.copy()
+        last_used[self.weights.nonzero()] = round_number
         memory = Memory(self.cuts, self.weights, last_used, self.expiry)
-        stale = np.minimum(self.expiry, last_used + patience) <= round_number
-        if np.count_nonzero(stale):
-            memory = memory._keeping(~stale)
+        if round_number % _ROUNDS_BETWEEN_SWEEPS == 0:
+            fresh = np.minimum(self.expiry, last_used + patience) > round_number
+            memory = memory if fresh.all() else memory._keeping(fresh)
         surplus = len(memory.weights) - capacity(self.cuts.normals.shape[1])
         return memory._without_least_useful(surplus) if surplus > 0 else memory
 

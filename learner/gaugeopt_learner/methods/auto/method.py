@@ -65,11 +65,11 @@ class Auto:
 
     def update(self, state: AutoState, body: Body, round_number: int, played: Floats, gradient: Floats) -> AutoState:
         step, (memory, projection, shortfall, span), pace, ledger = state
-        outer, square, loss = body.geometry.outer, float(gradient @ gradient), float(gradient @ played)
+        outer, square, loss = body.geometry.outer, float(gradient.dot(gradient)), float(gradient.dot(played))
         if not pace.squares + square:
             return state
         move = (projection - step.origin) / step.size
-        pace, distance = pace.after(played, loss, square, float(move @ move))
+        pace, distance = pace.after(played, loss, square, float(move.dot(move)))
         balance, residual = ledger.balance + loss + memory.push_offset() / step.size, ledger.residual - move
         root = math.sqrt(pace.squares)
         guarded = balance + outer * norm(residual + gradient) > _REGRET_ALLOWED * outer * root

@@ -31,7 +31,7 @@ class Pace(NamedTuple):
     def after(self, played: Floats, loss: float, square: float, move: float) -> tuple["Pace", float]:
         """Return the pace after one more round, and how far that round's point was from the mean, squared."""
         t, away = self.rounds + 1, played - self.mean
-        distance = float(away @ away) * (1 - 1 / t) ** 2
+        distance = float(away.dot(away)) * (1 - 1 / t) ** 2
         spread = self.spread + (distance - self.spread) * _FORGETTING / (t + _FORGETTING)
         return Pace(
             t, self.squares + square, self.moves + move, self.mean + away / t, spread, self.gain - loss

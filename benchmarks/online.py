@@ -75,7 +75,7 @@ def plot(results: dict[str, list[dict[str, Score]]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3000)
+    parser.add_argument("--rounds", type=int, default=2000)
     rounds, results = parser.parse_args().rounds, {}
     for kind in LOSSES:
         results[kind] = [contest(case, Game.of(case.shape, kind, rounds)) for case in CASES]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaugeopt_learner.geometry import ROUNDING, Geometry, norm
+from gaugeopt_learner.geometry import ROUNDING, Geometry, norm, rescaled
 from gaugeopt_protos.arrays import Bools, Floats
 from gaugeopt_protos.errors import SetError
 from gaugeopt_protos.rays import MAX_STEPS, Rays, search_rays
@@ -31,7 +31,8 @@ class Body:
     """One call's access to a set. `key` seeds whatever that call draws at random."""
 
     def __init__(self, allowed: ConvexSet, description: Description, geometry: Geometry, key: Sequence[int]) -> None:
-        self.description, self.geometry = description, geometry
+        self.description = rescaled(description, geometry.scales) if geometry.is_rescaled else description
+        self.geometry = geometry
         self.queries = self.batches = self.cuts = self.cut_reuses = 0
         self._allowed, self._key = allowed, key
         self._levels: int = getattr(allowed, "levels", 1)

@@ -1,7 +1,7 @@
 """The size of a set in the reduction's coordinates, and how finely it can be resolved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,16 +27,23 @@ class Geometry:
 
     def scaled(self, vectors: Floats) -> Floats:
         """Return the vectors times the scales. If those are all 1 it is the same array, which saves a pass."""
-        return vectors * self.scales if self._uneven else vectors
+        return vectors * self.scales if self.is_rescaled else vectors
 
     @cached_property
-    def _uneven(self) -> bool:
+    def is_rescaled(self) -> bool:
+        """Whether the axes were evened out."""
         return bool((self.scales != 1).any())
 
 
 def norm(vector: Floats) -> float:
     """Return the Euclidean length of a flat vector. On short ones `dot` is far quicker than `@` or np.linalg.norm."""
     return math.sqrt(vector.dot(vector))
+
+
+def rescaled(description: Description, scales: Floats) -> Description:
+    """Return a description on rescaled axes, where its radii no longer hold and its tolerance is stretched."""
+    tolerance = description.tolerance / float(scales.min())
+    return replace(description, inner_radius=None, outer_radius=None, tolerance=tolerance)
 
 
 def grain_of(description: Description, scales: Floats) -> float:

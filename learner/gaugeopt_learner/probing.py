@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaugeopt_learner.body import Body
-from gaugeopt_learner.geometry import ROUNDING, Geometry, grain_of, norm
+from gaugeopt_learner.geometry import ROUNDING, Geometry, grain_of, norm, rescaled
 from gaugeopt_learner.slivers import is_sliver, reaches_askew
 from gaugeopt_protos.arrays import Floats
 from gaugeopt_protos.errors import SetError
@@ -18,13 +18,13 @@ _HALVINGS = 4
 _SLIVER = 2e-8
 _WIDEST_SLACK = 1e-5
 # Reaches can differ this much by chance, if a thin set lies askew; past the second they hardly ever do.
-_UNEVEN_AXES, _SURELY_UNEVEN = 100.0, 1e5
+_UNEVEN_AXES, _SURELY_UNEVEN = 5.0, 1e5
 # Estimated cuts cannot follow a set much farther than this.
 _WIDEST_KAPPA = 1e6
 
 _FLAT = (
     "the set is flat, or the centre is on its boundary: {}. If every point satisfies some A x = b, pass"
-    " equalities=(A, b); otherwise pass a center well inside. If the set really is that narrow, pass both radii"
+    " equalities=(A, b); otherwise pass a center well inside. If the set really is that narrow, pass inner_radius"
 )
 
 
@@ -39,17 +39,18 @@ def measure(body: Body, *, rescale: bool) -> Geometry:
     reaches = _axis_reaches(body)
     nearest, farthest = reaches.min(axis=0), reaches.max(axis=0)
     body.check_accepted(float(farthest.max()))
-    if inner is not None:
+    if inner is None:
+        _check_room(nearest, farthest)
+        body.geometry = _spanned(description, nearest, farthest, scales)
+    else:
         body.geometry = _geometry(description, inner, 2 * max(float(farthest.max()), inner), scales)
         body.check_rejected(float(nearest.min()) * (1 + 2.0 ** (2 - _HALVINGS)))
-        return body.geometry
-    _check_room(nearest, farthest)
-    body.geometry = _spanned(description, nearest, farthest, scales)
     narrow = rescale and farthest.min() <= _WIDEST_SLACK * max(_size_of_entries(body.geometry), 1.0)
-    if rescale and outer is None and not description.tolerance and _has_unlike_units(body, farthest):
+    if rescale and _has_unlike_units(body, nearest, farthest):
+        body.description = rescaled(description, farthest)
         scales, nearest, farthest = scales * farthest, nearest / farthest, np.ones(len(scales))
-        body.geometry = _spanned(description, nearest, farthest, scales)
-    if _is_lost_in_rounding(body.geometry) or (narrow and is_sliver(body, float(farthest.min()))):
+        body.geometry = _spanned(body.description, nearest, farthest, scales)
+    if inner is None and (_is_lost_in_rounding(body.geometry) or (narrow and is_sliver(body, float(farthest.min())))):
         raise SetError(_FLAT.format("along some axes the oracle accepts only steps that are tiny beside the centre"))
     return body.geometry
 
@@ -73,13 +74,15 @@ def _spanned(description: Description, nearest: Floats, farthest: Floats, scales
     return _geometry(description, inner, description.outer_radius or 2 * float(farthest.max()), scales)
 
 
-def _has_unlike_units(body: Body, reaches: Floats) -> bool:
-    unevenness = reaches.max() / reaches.min()
-    if unevenness <= _UNEVEN_AXES:
+def _has_unlike_units(body: Body, nearest: Floats, farthest: Floats) -> bool:
+    """Say whether the axes' reaches are uneven, and not merely because a thin set lies askew to them."""
+    shortest, longest = float(farthest.min()), float(farthest.max())
+    # Rescaling stretches the tolerance, which must stay small beside the inner radius.
+    if longest <= _UNEVEN_AXES * shortest or 8 * body.description.tolerance * norm(farthest / nearest) > shortest:
         return False
-    if unevenness > _SURELY_UNEVEN or _is_lost_in_rounding(body.geometry):
+    if longest > _SURELY_UNEVEN * shortest or _is_lost_in_rounding(body.geometry):
         return True
-    return not reaches_askew(body, int(reaches.argmin()), float(reaches.max()) / 10)
+    return not reaches_askew(body, int(farthest.argmin()), max(4 * shortest, longest / 10))
 
 
 def _size_of_entries(geometry: Geometry) -> float:

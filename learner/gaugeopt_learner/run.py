@@ -96,7 +96,7 @@ class Run:
             return self._proposed(body)
         except SetError:
             # Limits may have tightened since their radii were probed.
-            if self.description.inner_radius is not None or not self._shrank(body):
+            if body.description.inner_radius is not None or not self._shrank(body):
                 raise
             return self._proposed(body)
 

@@ -149,3 +149,12 @@ def test_a_set_far_from_the_origin_is_not_taken_for_flat(dim, center):
 def test_a_flat_set_with_slack_in_proportion_to_a_large_centre_is_named():
     with pytest.raises(go.SetError, match="equalities"):
         go.Learner(BlackBox(lambda x: x.min() >= 0 and np.isclose(x.sum(), 4e3, rtol=1e-6), np.full(4, 1e3)))
+
+
+@pytest.mark.parametrize("stated", [{}, {"outer_radius": 1e5}, {"inner_radius": 1e-3}, {"tolerance": 1e-5}], ids=str)
+@pytest.mark.parametrize("ranges", [[11, 600, 7.5], [0.35, 7e4, 0.028], [1, 12, 1]], ids=str)
+def test_unlike_units_slow_nothing_down(ranges, stated):
+    ranges, target = np.array(ranges), np.array([0.9, 0.2, 0.7])
+    allowed = BlackBox(lambda x: (x >= 0).all() and (x <= ranges).all(), 0.5 * ranges, **stated)
+    points, _ = play(go.Learner(allowed), lambda t, x: (x / ranges - target) / ranges, 60)
+    assert points[-1] / ranges == pytest.approx(target, abs=0.01)

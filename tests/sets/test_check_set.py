@@ -55,3 +55,9 @@ def test_the_fault_is_named(allowed, check, words):
 def test_answers_may_waver_within_a_stated_tolerance():
     wavering = BlackBox(lambda x: np.hypot(*x) <= 1 + 1e-3 * NOISE.uniform(-1, 1), [0, 0], 1, 1, tolerance=1e-3)
     assert go.check_set(wavering, rays=24)
+
+
+def test_a_forgotten_equality_with_slack_is_pointed_out():
+    allowed = go.sets.BlackBox(lambda x: np.isclose(x.sum(), 1) and x.min() >= 0, np.full(4, 0.25))
+    assert "state the equality" in str(go.check_set(allowed))
+    assert "state the equality" not in str(go.check_set(go.sets.Simplex(4)))

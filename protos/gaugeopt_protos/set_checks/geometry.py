@@ -5,6 +5,9 @@ import numpy as np
 from gaugeopt_protos.errors import SetError
 from gaugeopt_protos.set_checks.survey import NotApplicable, Survey, show
 
+# np.isclose allows a tenth of this.
+_SLACK = 1e-4
+
 
 def check_coordinates(survey: Survey) -> str:
     """The frame is linear, loses no direction, and `pull` is the adjoint of `embed`."""
@@ -37,7 +40,10 @@ def check_interior(survey: Survey) -> str:
             f"the centre is on the boundary: no move along {show(survey.directions[stuck][0])} is allowed."
             " Give a centre well inside"
         )
-    return f"the boundary is at least {survey.brackets[0].min():.3g} from the centre along {len(stuck)} rays"
+    found = f"the boundary is at least {survey.brackets[0].min():.3g} from the centre along {len(stuck)} rays"
+    if survey.description.inner_radius is None and np.median(survey.brackets[0]) < _SLACK * abs(survey.center).max():
+        return f"{found}. That is tiny beside the centre: if it is only the slack of an equality, state the equality"
+    return found
 
 
 def check_bounded(survey: Survey) -> str:

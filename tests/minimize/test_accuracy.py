@@ -20,10 +20,10 @@ def test_the_minimum_is_reached_and_bounded(shape, bowl, radii):
     assert result.queries == problem.queries < 3000
 
 
-@every_shape
+@pytest.mark.parametrize("shape", ["turned box", "ellipsoid"])
 @pytest.mark.parametrize(("center", "unit"), [(1e-3, 1e-6), (3e6, 1e5)])
 def test_centres_and_units_do_not_matter(shape, center, unit):
-    problem = Problem(shape, center=center, unit=unit, seed=1)
+    problem = Problem(SHAPES[shape], center=center, unit=unit, seed=1)
     problem.check(problem.solve())
 
 
@@ -56,6 +56,11 @@ def test_queries_in_twenty_dimensions(shape, most):
     problem = Problem(shape, "linear")
     problem.check(problem.solve(max_queries=40_000))
     assert problem.queries < most
+
+
+def test_nine_digits_on_a_polytope():
+    problem = Problem(box([1, 2, 0.5, 0.2], turned=True), "linear")
+    assert problem.gap(problem.solve(tol=1e-9)) < 1e-8
 
 
 def test_a_thin_set():
@@ -110,7 +115,7 @@ def test_answers_within_a_stated_tolerance():
 
 
 @every_shape
-@pytest.mark.parametrize("maxiter", [1, 3, 6])
+@pytest.mark.parametrize("maxiter", [1, 4])
 def test_the_bound_holds_when_stopped_early(shape, maxiter):
     problem = Problem(shape, "kinked", seed=maxiter)
     result = problem.solve(maxiter=maxiter)

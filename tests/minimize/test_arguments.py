@@ -137,11 +137,20 @@ def test_a_wrong_radius_is_reported(radii):
             go.minimize(lambda x, c: x @ c, DISC.as_set(**radii), args=np.array(costs))
 
 
-@pytest.mark.parametrize("gains", [[1, 0.7], [1, 1], [1, 0.2]])
-def test_a_star_shaped_set_is_reported(gains):
-    star = go.sets.BlackBox(lambda x: np.sqrt(np.abs(x)).sum() <= 1, [0, 0], 0.3, 1)
+STAR = go.sets.BlackBox(lambda x: np.sqrt(np.abs(x)).sum() <= 1, [0, 0], 0.3, 1)
+
+
+@pytest.mark.parametrize("gains", [[1, 1], [1, 0.2]])
+def test_a_dent_that_is_seen_is_reported(gains):
     with pytest.raises(go.SetError, match="convex"):
-        go.minimize(lambda x: -x @ gains, star)
+        go.minimize(lambda x: -x @ gains, STAR)
+
+
+@pytest.mark.parametrize("allowed", [STAR, go.sets.BlackBox(lambda x: x @ x < 1 or 4 < x @ x < 9, [0, 0])])
+def test_a_dent_that_is_not_seen_still_ends_at_an_allowed_point(allowed):
+    result = go.minimize(lambda x: -x @ [1, 0.7], allowed)
+    assert allowed.contains([result.x])[0]
+    assert result.fun < -0.4
 
 
 def test_a_tol_beyond_float64_ends_honestly():

@@ -63,6 +63,13 @@ def test_the_nearest_point_of_a_large_matrix_ball():
     check(result, optimum, 1e-2, 1e-2)
 
 
+def test_absolute_values_on_a_round_set_of_middling_size():
+    # The nearest point in the sum of absolute values has every entry equal, short of the target's.
+    allowed, target = go.sets.LpBall(81, 2), np.linspace(0.2, 1, 81)
+    result = go.minimize(lambda x: np.abs(x - target).sum(), allowed, lambda x: np.sign(x - target))
+    check(result, target.sum() - 9, 1e-6, 1e-6)
+
+
 def test_a_minimum_inside_a_large_set():
     target = np.linspace(-0.5, 0.5, 500)
     allowed = go.sets.Box(-np.ones(500), np.ones(500))

@@ -1,22 +1,20 @@
-"""Meeting the set's boundary: an allowed point on a ray, and a cut there."""
+"""Cuts at the set's boundary: its own, or else ones measured from its answers."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from gaugeopt_learner.body import MARGIN, Body, Played
-from gaugeopt_learner.gauge import gauge_from_above
+from gaugeopt_learner.body import Body
 from gaugeopt_learner.geometry import norm
 from gaugeopt_learner.minimize.noise import scatter
 from gaugeopt_learner.minimize.normals import Guesses, Ray, measure_cut
 from gaugeopt_learner.minimize.planes import Plane, Planes
+from gaugeopt_learner.minimize.pull_back import WIDEST_LEEWAY
 from gaugeopt_learner.subgradients import estimate_cut
 from gaugeopt_protos.arrays import Floats
 
 _WIDEST_NUDGE = 0.01
-_WIDEST_LEEWAY = 0.1
-_RUNG = 16.0
 # A new cut this many times coarser than was asked for may fail to cut off its target.
 _TOO_COARSE = 16.0
 # Beyond this blur, there are too few digits to measure a few at a time.
@@ -24,30 +22,11 @@ _NOISY = 4e-6
 
 
 class Boundary:
-    """Finds the boundary on rays, and cuts there by the cheapest means that the oracle allows."""
+    """Cuts by the cheapest means that the oracle allows. One that has given an impossible answer counts as erratic."""
 
     def __init__(self, body: Body, planes: Planes) -> None:
         self._body, self._planes = body, planes
         self._listened = self._erratic = False
-
-    def pull_back(self, target: Floats, leeway: float) -> tuple[Played, float]:
-        """Return the target if it is allowed, or else about the last allowed point on its ray; and the gauge less 1.
-
-        The excess is too high by `leeway / 4` at most, and is only bounded from above if it is less than `leeway`.
-        """
-        body, leeway = self._body, min(max(leeway, MARGIN), _WIDEST_LEEWAY)
-        rungs = [leeway * _RUNG**power for power in range(-2, 10) if not body.description.has_gauge]
-        excesses = [MARGIN, *(rung for rung in rungs if 4 * MARGIN < rung < 2)]
-        found = body.try_shares(target, [1 / (1 + excess) for excess in excesses])
-        if found is None:
-            gauge = gauge_from_above(body, target, leeway / 4, at_least=1 + excesses[-1] - 2 * MARGIN)
-            return body.confirm(target / gauge), gauge - 1
-        index, played = found
-        if excesses[index] <= leeway or not index:
-            return played, excesses[index]
-        low, high = 1 / (1 + excesses[index]), 1 / (1 + excesses[index - 1])
-        (share,), _ = body.search(target[None], low, high, leeway / 4 * low**2)
-        return body.confirm(share * target), 1 / share - 1
 
     def exact_cut(self, point: Floats, sharpness: float = math.inf) -> tuple[Plane, float]:
         """Return the set's own cut on the ray of a point, and the point's smooth gauge."""
@@ -95,7 +74,7 @@ class Boundary:
         # A random ray almost surely avoids the corners that a target is aimed at.
         nudge = max(min(excess / 4, _WIDEST_NUDGE), min(2**12 * blur, 4 * math.sqrt(blur)))
         nudged = self._nudged(point, body.random.standard_normal(len(point)), nudge)
-        ray = Ray(nudged, nudge + min(excess, _WIDEST_LEEWAY), nudge / math.sqrt(len(point)))
+        ray = Ray(nudged, nudge + min(excess, WIDEST_LEEWAY), nudge / math.sqrt(len(point)))
         cut = measure_cut(body, ray, self._guesses(point), max(error, floor), max(finest, floor))
         return self._clear_of_edges(cut, error) if cut and cut.error > _TOO_COARSE * error else cut
 

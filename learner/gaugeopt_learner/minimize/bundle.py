@@ -8,6 +8,7 @@ from gaugeopt_learner.body import MARGIN
 from gaugeopt_learner.geometry import norm
 from gaugeopt_learner.minimize.bound import sharpen_cuts
 from gaugeopt_learner.minimize.curvature import Curvature
+from gaugeopt_learner.minimize.pull_back import pull_back
 from gaugeopt_learner.minimize.search import Sample, Search
 from gaugeopt_learner.minimize.status import Status, Steps
 from gaugeopt_learner.minimize.subproblems import (
@@ -117,7 +118,7 @@ class Bundle:
         slope = weights @ planes["slope"] / (weights.sum() or 1.0)
         pressure = max(-float(slope @ target), promise)
         leeway = min(max(self._leeway * promise / pressure, search.blur), _LEEWAY)
-        played, excess = search.boundary.pull_back(target, leeway)
+        played, excess = pull_back(search.body, target, leeway)
         sample = self._backtracked(search.visit(played), promise + goal)
         tangent, cut, explained = search.tangent(sample), None, 0.0
         if tangent:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gaugeopt_learner.geometry import norm
 from gaugeopt_learner.minimize.least_distance import least_distance
+from gaugeopt_learner.minimize.pull_back import pull_back
 from gaugeopt_learner.minimize.search import Search
 from gaugeopt_learner.minimize.subproblems import Ball
 from gaugeopt_protos.arrays import Floats
@@ -63,7 +64,7 @@ def fenced(search: Search, queries: float) -> Ball | None:
         probes -= 1
         level = search.best.value + search.doubt
         leeway = 1e-3 * radius / body.geometry.outer / planes.dim
-        played, excess = search.boundary.pull_back(target, leeway)
+        played, excess = pull_back(body, target, leeway)
         if tangent := search.tangent(search.visit(played)):
             search.learn(tangent)
             lever = target - tangent.anchor

@@ -1,6 +1,7 @@
 """The one subproblem that steps, bounds and fences all come down to: the shortest vector in a polyhedron."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gaugeopt_learner.geometry import norm
 from gaugeopt_protos.arrays import Bools, Floats
@@ -37,7 +38,7 @@ def nonnegative_fit(rows: Floats, target: Floats, guess: Bools) -> tuple[Floats,
     from scipy.linalg.lapack import dtrtrs
 
     used = np.flatnonzero(guess)[: len(target)]
-    q, r = map(np.asarray, qr(rows[used].T, mode="economic", check_finite=False))
+    q, r = qr(rows[used].T, mode="economic", check_finite=False)
     if len(used) and np.abs(r.diagonal()).min() < 1e-12:
         return nonnegative_fit(rows, target, np.zeros_like(guess))
     shares, barred = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.bool_)
@@ -72,7 +73,7 @@ def nonnegative_fit(rows: Floats, target: Floats, guess: Bools) -> tuple[Floats,
     return shares, residual
 
 
-def _rejection(basis: Floats, vector: Floats) -> Floats:
+def _rejection(basis: NDArray[np.floating], vector: Floats) -> Floats:
     """Return the part of a vector that is orthogonal to a basis. The second pass removes the first one's rounding."""
     for _ in range(2):
         vector = vector - basis @ (basis.T @ vector)

@@ -17,7 +17,8 @@ def as_result(**fields: Any) -> "OptimizeResult":
     """Return SciPy's result type, whose package is too slow to load with this one."""
     from scipy.optimize import OptimizeResult
 
-    return OptimizeResult(fields)
+    # The stubs know nothing of its constructor.
+    return OptimizeResult(fields)  # type: ignore[call-arg]
 
 
 class Monitor:

@@ -69,7 +69,6 @@ def measure_cut(body: Body, ray: Ray, guesses: Guesses, error: float, finest: fl
         return None
     normal += anchor * (miss / length**2)
     room = ray.room if widest <= _ROUGH * share / inner else 0.0
-    body.cuts += 1
     return Plane(normal, anchor, 0.0, False, slack, norm(widths) + slack / length, widest / 2, room)
 
 

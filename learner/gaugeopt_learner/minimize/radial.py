@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from gaugeopt_learner.geometry import norm
 from gaugeopt_learner.minimize.planes import Plane
+from gaugeopt_learner.minimize.pull_back import pull_back
 from gaugeopt_learner.minimize.search import Sample, Search
 from gaugeopt_learner.minimize.status import Status, Steps
 from gaugeopt_protos.arrays import Floats
@@ -137,7 +138,7 @@ class Radial:
             touching = gauge > 1 or (pressed and gauge > 0)
             played = body.confirm(target / gauge if touching else target)
         else:
-            played, excess = search.boundary.pull_back(target * (2 if pressed else 1), search.blur)
+            played, excess = pull_back(body, target * (2 if pressed else 1), search.blur)
             touching, error = excess > 2 * search.blur, search.margin / (search.range * search.whole.radius)
             cut = search.boundary.cut_at(played.coordinates, _NUDGE, error) if touching else None
         sample = search.visit(played)

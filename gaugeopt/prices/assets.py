@@ -1,5 +1,6 @@
 """Which columns of numbers are assets. Open, High, Low and Volume are not, and an adjusted close is preferred."""
 
+import re
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from gaugeopt_protos.errors import InputError
 
 # What a column that bears only an asset's name is taken to hold.
 _PLAIN = "price"
+_COLUMNS_SHOWN = 40
 
 
 def asset_columns(table: Table, columns: list[int], values: Values) -> dict[str, int]:
@@ -29,7 +31,8 @@ def asset_columns(table: Table, columns: list[int], values: Values) -> dict[str,
         groups.pop("", None)
     chosen = {}
     for ticker, fields in groups.items():
-        best = _best_or_refuse(table, fields, values)
+        if (best := _best(fields, values)) is None:
+            raise _no_price(table, sorted(fields.values()))
         chosen[ticker or (Path(table.source).stem if len(groups) == 1 else str(table.labels[best]))] = best
     _notice_left_out(table, columns, list(chosen.values()))
     return chosen
@@ -38,7 +41,9 @@ def asset_columns(table: Table, columns: list[int], values: Values) -> dict[str,
 def value_column(table: Table, columns: list[int], values: Values) -> int:
     """Return the column of prices, in a table with a row for each date and ticker."""
     fields = {words.field(table.labels[at].name) or "": at for at in reversed(columns)}
-    best = columns[0] if len(columns) == 1 and "" in fields else _best_or_refuse(table, fields, values)
+    best = columns[0] if len(columns) == 1 and "" in fields else _best(fields, values)
+    if best is None:
+        raise _no_price(table, columns)
     _notice_left_out(table, columns, [best])
     return best
 
@@ -49,6 +54,10 @@ def _tickers_and_fields(table: Table, columns: list[int]) -> dict[int, tuple[str
         return {at: (table.labels[at].ticker, words.field(name) or name) for at, name in names.items()}
     fields = _bare_fields(names)
     splits = {at: split for at, name in names.items() if at not in fields and (split := words.split_name(name))}
+    # Beside ALFA_Close, an ALFA_SMA20 is about ALFA too.
+    closed = {ticker for ticker, field in splits.values() if "close" in field}
+    halves = {at: re.split(r"[_ ]", name, maxsplit=1) for at, name in names.items() if at not in splits}
+    splits |= {at: (half[0], half[1]) for at, half in halves.items() if len(half) == 2 and half[0] in closed}
     # "High Yield" is a name. "ALFA High" is a field only if another column is about ALFA too.
     uses = Counter([ticker for ticker, _ in splits.values()] + list(set(names.values())))
     return (
@@ -62,34 +71,34 @@ def _bare_fields(names: dict[int, str]) -> dict[int, str]:
     """Return the columns whose whole name is a field. Among other assets, Value or LOW is an asset's name."""
     fields = {at: field for at, name in names.items() if (field := words.field(name))}
     others = [name for at, name in names.items() if at not in fields]
-    if set(fields.values()) <= set(words.ALSO_TICKERS):
-        return {at: field for at, field in fields.items() if not _is_ticker(names[at], others)}
-    not_prices = {at: field for at, field in fields.items() if field in words.NOT_PRICES}
+    if not any("close" in field or field == "high" for field in fields.values()):
+        fields = {at: field for at, field in fields.items() if not _is_ticker(names[at], others)}
+    not_prices = {at: field for at, field in fields.items() if words.rank(field, Values.RETURNS) is None}
     about_one_asset = not others or len(not_prices) > 1 or any("close" in field for field in fields.values())
     return fields if about_one_asset else not_prices
 
 
 def _is_ticker(name: str, others: list[str]) -> bool:
-    """LOW is Lowe's where it is spelt like the names around it."""
-    return bool(others) and (
-        name.isupper() or any(other.istitle() == name.istitle() and not other.isupper() for other in others)
-    )
+    """LOW is Lowe's where it is spelt like the names around it. Whether Total is a company, its values will show."""
+    if not others or name.lower() not in words.ALSO_TICKERS:
+        return False
+    alike = any(other.istitle() == name.istitle() and not other.isupper() for other in others)
+    return name.isupper() or alike or words.is_summary(name)
 
 
 def _best(fields: dict[str, int], values: Values) -> int | None:
+    if fields.keys() & words.QUANTITIES:
+        fields = {field: at for field, at in fields.items() if field != "value"}
     ranked = [(rank, at) for field, at in fields.items() if (rank := words.rank(field, values)) is not None]
     return min(ranked)[1] if ranked else None
 
 
-def _best_or_refuse(table: Table, fields: dict[str, int], values: Values) -> int:
-    best = _best(fields, values)
-    if best is None:
-        names = listed(str(table.labels[at]) for at in sorted(fields.values()))
-        raise InputError(
-            f"{table.source}: none of the columns {names} is a closing price;"
-            f" name the right one {quoted('Close')}, or pass --values returns if the file holds returns"
-        )
-    return best
+def _no_price(table: Table, columns: list[int]) -> InputError:
+    names = listed((str(table.labels[at]) or f"column {at + 1}" for at in columns), most=_COLUMNS_SHOWN)
+    return InputError(
+        f"{table.source}: none of the columns {names} is a closing price;"
+        f" name the right one {quoted('Close')}, or pass --values returns if the file holds returns"
+    )
 
 
 def _notice_left_out(table: Table, columns: list[int], chosen: list[int]) -> None:

@@ -10,6 +10,7 @@ from gaugeopt.prices.date_columns import find_date_columns
 from gaugeopt.prices.date_forms import is_date, is_time
 from gaugeopt.prices.sheet import listed, log, quoted
 from gaugeopt.prices.table import Table
+from gaugeopt.prices.ticker_column import find_ticker_column
 
 # Fewer prices than this could run 1, 2, 3 by chance.
 _SURELY_ROW_NUMBERS = 10
@@ -32,11 +33,13 @@ def find_roles(table: Table) -> Roles:
         log.warning("%s: left out the columns with no values: %s", table.source, listed(empty))
     columns = {at: cells for at, cells in filled.items() if cells}
     names = {at: words.key(str(table.labels[at])) for at in columns}
-    date = find_date_columns(table, columns, names)
-    rest = [at for at in columns if at not in date]
+    date, other_dates = find_date_columns(table, columns, names)
+    for at in other_dates:
+        table.notice(table.rows[0], at, "the numbers in this column are dates, so it is not an asset")
+    rest = [at for at in columns if at not in date + other_dates]
     # A field may hold text, as a volume of 1.2M does. It is an error only in a field that is read.
     text = [at for at in rest if not any(map(is_number, columns[at])) and not words.field(table.labels[at].name)]
-    ticker = _ticker_column(table, date, rest, text, names)
+    ticker = find_ticker_column(table, date, rest, text, names)
     numbers = []
     for at in rest:
         if at in text and at != ticker:
@@ -44,25 +47,6 @@ def find_roles(table: Table) -> Roles:
         elif at != ticker and not _counts_rows(table, at, columns[at], names[at]):
             numbers.append(at)
     return Roles(date, ticker, numbers)
-
-
-def _ticker_column(
-    table: Table, date: list[int], rest: list[int], text: list[int], names: dict[int, str]
-) -> int | None:
-    distinct = {
-        at: len({row.cells[at] for row in table.rows}) for at in rest if at in text or names[at] in words.TICKERS
-    }
-    named = sorted((at for at in rest if names[at] in words.TICKERS), key=lambda at: words.TICKERS.index(names[at]))
-    moments = {tuple(row.cells[at] for at in date) for row in table.rows}
-    if date and 3 * len(moments) <= 2 * len(table.rows):
-        by_variety = sorted(text, key=lambda at: -distinct[at])
-        return next((at for at in named + by_variety if distinct[at] < len(table.rows)), None)
-    # With one row a date, a column of tickers shows by the fields beside it. Stock may also be an asset's name.
-    has_fields = any(words.field(table.labels[at].name) not in (None, *words.ALSO_TICKERS) for at in rest)
-    one_value = len(rest) - len(text) == 1
-    return next(
-        (at for at in named if ((has_fields or one_value) if at in text else has_fields and distinct[at] == 1)), None
-    )
 
 
 def _leave_out_text(table: Table, at: int, first: str, quietly: bool) -> None:
@@ -79,15 +63,18 @@ def _counts_rows(table: Table, at: int, cells: list[str], name: str) -> bool:
             return True
         row = next(row for row in table.rows if not is_missing(row.cells[at]))
         raise table.error(row, at, "this column has numbers but no name; name it in the header, or delete it")
-    whole = len(cells) == len(table.rows) and all(cell.isdecimal() and len(cell) < 10 for cell in cells)
-    numbers = [int(cell) for cell in cells] if whole else []
+    whole = len(cells) == len(table.rows) and all(re.fullmatch(r"\d{1,9}(\.0)?", cell) for cell in cells)
+    numbers = [int(cell.removesuffix(".0")) for cell in cells] if whole else []
     steps = {after - before for before, after in itertools.pairwise(numbers)}
-    counts = steps in ({1}, {-1}) and min(numbers) <= 1
+    counts = steps in ({1}, {-1})
+    # Rows that were filtered keep their old numbers, with gaps.
+    has_gaps = name in words.COUNTERS and bool(steps & {1, -1}) and (min(steps) > 0 or max(steps) < 0)
+    surely = len(cells) >= _SURELY_ROW_NUMBERS or 0 in numbers or (name in words.COUNTERS and counts)
     # DAY and TIME are tickers too.
-    calendar_part = name in words.DATES and name != "data" and (whole or not table.labels[at].name.isupper())
-    if calendar_part or (counts and (name in words.COUNTERS or 0 in numbers or len(cells) >= _SURELY_ROW_NUMBERS)):
+    calendar_part = name in words.CALENDAR_PARTS and (whole or not table.labels[at].name.isupper())
+    if calendar_part or ((counts or has_gaps) and surely and not words.field(table.labels[at].name)):
         table.notice(table.rows[0], at, "this column counts the rows or the days, so it is not an asset")
         return True
-    if counts and at == 0:
+    if counts and (at == 0 or len(cells) > 3) and not words.field(table.labels[at].name):
         table.notice(table.rows[0], at, "this column was taken for an asset; if it numbers the rows, name it Row")
     return False

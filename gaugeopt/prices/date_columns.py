@@ -3,9 +3,9 @@
 import re
 
 from gaugeopt.prices import words
-from gaugeopt.prices.cells import read_number
-from gaugeopt.prices.date_forms import is_date, is_time, spell_out
-from gaugeopt.prices.options import Decimal
+from gaugeopt.prices.cells import is_number
+from gaugeopt.prices.date_forms import is_date, is_time
+from gaugeopt.prices.number_dates import run_through_calendar, spell_out, with_slashes
 from gaugeopt.prices.sheet import quoted
 from gaugeopt.prices.table import Table
 
@@ -14,33 +14,53 @@ _DATE_AS_NUMBER = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|1\d{9}(000)?")
 _SERIAL_OR_MONTH = re.compile(r"[2-4]\d{4}|(19|20)\d\d(0[1-9]|1[012])")
 
 
-def find_date_columns(table: Table, columns: dict[int, list[str]], names: dict[int, str]) -> list[int]:
-    """Return the column of dates and any of times, or else those of year, month and day. There may be none.
+def find_date_columns(
+    table: Table, columns: dict[int, list[str]], names: dict[int, str]
+) -> tuple[list[int], list[int]]:
+    """Return the columns that date the rows, if any, and the other columns whose numbers are dates.
 
-    `columns` holds the cells of each column that are not missing, and `names` the key of its name.
+    The first are a column of dates and any of times, or else those of year, month and day. `columns` holds the cells
+    of each column that are not missing, and `names` the key of its name.
     """
     named = {name: at for at, name in reversed(names.items()) if name in words.DATES}
     written = [at for at, cells in columns.items() if 2 * sum(map(is_date, cells[:_SAMPLE])) > len(cells[:_SAMPLE])]
-    if not written and {"year", "month"} <= named.keys():
-        return [named[part] for part in ("year", "month", "day") if part in named]
-    dates = written or [at for at, cells in columns.items() if _hides_dates(names[at], cells, bool(table.header))]
-    if not dates:
-        return []
-    best = min(dates, key=lambda at: words.DATES.index(names[at]) if names[at] in named else len(words.DATES))
-    if not written and names[best] not in named:
+    hidden = [at for at, cells in columns.items() if at not in written and _hides_dates(table, at, names[at], cells)]
+    spare = [at for at in hidden if is_number(columns[at][0])]
+    if {"year", "month"} <= named.keys() and set(written + hidden) <= {named["year"], named["month"]} and not written:
+        return [named[part] for part in ("year", "month", "day") if part in named], []
+    if not written + hidden:
+        return [], []
+
+    def demerit(at: int) -> tuple[bool, bool, bool, bool, int, int]:
+        variety = len(set(columns[at]))
+        rank = words.DATES.index(names[at]) if names[at] in named else len(words.DATES)
+        is_unreadable = at not in written + spare
+        return is_unreadable, variety == 1, words.is_other_date(names[at]), at not in written, rank, -variety
+
+    best = min(written + hidden, key=demerit)
+    if best in spare and not words.speaks_of_date(table.labels[best].name):
         table.notice(table.rows[0], best, f"{quoted(columns[best][0])} and the numbers below it were read as dates")
     _refuse_several_calendars(table, best, [at for at in written if names[at] in ("", names[best], names[best] + "1")])
-    return [best, *[at for at, cells in columns.items() if all(map(is_time, cells[:_SAMPLE]))][:1]]
+    times = [at for at, cells in columns.items() if at != best and all(map(is_time, cells[:_SAMPLE]))]
+    return [best, *times[:1]], [at for at in spare if at != best]
 
 
-def _hides_dates(name: str, cells: list[str], has_header: bool) -> bool:
+def _hides_dates(table: Table, at: int, name: str, cells: list[str]) -> bool:
     """Say whether a column holds dates as numbers, or in a form that is not known."""
-    if name in words.DATES:
-        number = read_number(cells[0], Decimal.POINT) or read_number(cells[0], Decimal.COMMA)
-        return spell_out(number.value) is not None if number else "dat" in name and name != "data"
+    if words.speaks_of_date(table.labels[at].name):
+        if not is_number(cells[0]):
+            return "dat" in name and name != "data"
+        # A fund may be called Target Date, and DT is a ticker.
+        sample = cells[:1] if name in words.DATES else cells[:_SAMPLE]
+        if all(map(spell_out, sample)) and (name in words.DATES or all(map(str.isdecimal, sample))):
+            return True
+        if (parted := with_slashes(cells)) and is_date(parted[0]):
+            return True
     if name in ("", "unnamed0", *words.COUNTERS) and all(map(_DATE_AS_NUMBER.fullmatch, cells)):
         return True
-    return has_header and not name and all(map(_SERIAL_OR_MONTH.fullmatch, cells))
+    if table.header and not name and all(map(_SERIAL_OR_MONTH.fullmatch, cells)):
+        return True
+    return not words.field(table.labels[at].name) and run_through_calendar(cells)
 
 
 def _refuse_several_calendars(table: Table, column: int, others: list[int]) -> None:

@@ -28,10 +28,14 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _TIME = re.compile(
-    r"(?:^|[T ,_]+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([AaPp])\.?[Mm]\.?)?"
-    r" ?(?:Z|[A-Z]{2,4})? ?(?:([-+])(\d\d):?(\d\d)?)?(?: [A-Z]{2,4})?$"
+    r"(?:^|,? (?:at|um|à|a las|alle|om|kl\.?|-) |[T ,;_]+)(\d\d?)(?::|h|\.(?=\d\d Uhr))(\d\d)"
+    r"(?::(\d\d)(?:[.,](\d+))?)? ?(?:([AaPp])\.?[Mm]\.?)?(?: ?(?:Uhr|uur|hrs?\.?|h))?"
+    r" ?(?:Z|[A-Z]{2,4})? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: [A-Z]{2,4}| \([A-Z]{2,4}\)| ?\[?[A-Z]\w+/\w+\]?)?$"
 )
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_COMPACT_WITH_TIME = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[T ;_-]|, )(\d\d):?(\d\d)(?::?(\d\d))?")
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? ", re.IGNORECASE
+)
 _NUMERIC = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
 _EAST_ASIAN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(?:(\d\d?)[日일])?")
 _MONTH_ONLY = re.compile(r"(?P<year>[12]\d{3})[-/M](?P<month>\d\d?)|(?P<first>\d\d?)[-/](?P<last>[12]\d{3})")
@@ -53,26 +57,13 @@ def read_date(cell: str, order: DateOrder) -> datetime | None:
     """Read a date and any time after it. `order` applies only where the form leaves it open."""
     if len(cell) > _LONGEST_DATE:
         return None
-    text = " ".join(cell.split())
+    text = _COMPACT_WITH_TIME.sub(lambda at: "{}-{}-{} {}:{}:{}".format(*at.groups("00")), " ".join(cell.split()))
     clock = _TIME.search(text)
     try:
         day = _read_day(_WEEKDAY.sub("", text[: clock.start()] if clock else text), order)
         return datetime.combine(day, _read_time(clock) if clock else time()) if day else None
     except (ValueError, OverflowError):
         return None
-
-
-def spell_out(number: float) -> str | None:
-    """Write as a date a number from a date column: 2024, 202401, 20240108, a spreadsheet's serial or a Unix time."""
-    whole = f"{number:.0f}" if number.is_integer() else ""
-    if re.fullmatch(r"(18|19|20)\d\d(\d\d){0,2}", whole):
-        return f"{whole[:4]}-{whole[4:6] or '01'}-{whole[6:] or '01'}"
-    if 10_000 <= number < 80_000:
-        return str(datetime(1899, 12, 30) + timedelta(seconds=round(number * 86_400)))
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if 1e8 <= number / per_second < 1e10:
-            return str(datetime(1970, 1, 1) + timedelta(seconds=number / per_second))
-    return None
 
 
 def _read_day(text: str, order: DateOrder) -> date | None:

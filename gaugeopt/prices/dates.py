@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime, time
 
-from gaugeopt.prices.cells import is_missing, read_number
-from gaugeopt.prices.date_forms import read_date, spell_out
-from gaugeopt.prices.options import DateOrder, Decimal
+from gaugeopt.prices.cells import is_missing
+from gaugeopt.prices.date_forms import read_date
+from gaugeopt.prices.number_dates import spell_out, with_slashes
+from gaugeopt.prices.options import DateOrder
 from gaugeopt.prices.sheet import Row, quoted
 from gaugeopt.prices.table import Table
 
@@ -14,7 +15,9 @@ _Calendar = dict[str, datetime | None]
 
 def read_dates(table: Table, columns: Sequence[int], rows: Sequence[Row], order: DateOrder | None) -> list[datetime]:
     """Return each row's date. It may be spread over a date and a time column, or over year, month and day."""
-    texts = [_join([row.cells[column] for column in columns]) for row in rows]
+    days = [row.cells[columns[0]] for row in rows]
+    parts = zip(with_slashes(days) or days, rows, strict=True)
+    texts = [_join([day, *(row.cells[column] for column in columns[1:])]) for day, row in parts]
     row_of = dict(zip(reversed(texts), reversed(rows), strict=True))
     distinct = dict.fromkeys(texts)
     calendars = {each: {text: read_date(text, each) for text in distinct} for each in ([order] if order else DateOrder)}
@@ -22,7 +25,8 @@ def read_dates(table: Table, columns: Sequence[int], rows: Sequence[Row], order:
     if not whole:
         best = max(calendars.values(), key=lambda calendar: sum(map(bool, calendar.values())))
         text = next(text for text in distinct if not best[text])
-        problem = "the date is missing" if is_missing(text) else f"{quoted(text)} is not a date like the others"
+        unlike = "like the others" if any(best.values()) else "in a known form"
+        problem = "the date is missing" if is_missing(text) else f"{quoted(text)} is not a date {unlike}"
         raise table.error(row_of[text], columns[0], f"{problem}; write dates as 2024-01-31")
 
     (first_order, first), *rivals = _plausible(whole).items()
@@ -48,8 +52,7 @@ def comparable(moments: Sequence[datetime], owners: Sequence[str]) -> list[datet
 def _join(parts: list[str]) -> str:
     if len(parts) > 1 and all(part.isdecimal() for part in parts):
         return "-".join(parts)
-    numbers = (number for decimal in Decimal if (number := read_number(parts[0], decimal)))
-    day = next((spelt for number in numbers if (spelt := spell_out(number.value))), parts[0])
+    day = spell_out(parts[0]) or parts[0]
     return " ".join([day.removesuffix(" 00:00:00") if parts[1:] else day, *parts[1:]]).strip()
 
 

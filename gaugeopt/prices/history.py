@@ -10,6 +10,7 @@ from gaugeopt.prices.layouts import Panel
 from gaugeopt.prices.numbers import read_numbers
 from gaugeopt.prices.options import Reading, Values
 from gaugeopt.prices.sheet import Row, listed, log, quoted
+from gaugeopt.prices.summaries import without_summaries
 from gaugeopt.prices.table import Table
 from gaugeopt_protos.arrays import Bools, Floats
 from gaugeopt_protos.errors import InputError
@@ -39,6 +40,9 @@ class History:
 def build_history(table: Table, panel: Panel, reading: Reading) -> History:
     """Read the numbers, check them, and turn them into price relatives."""
     numbers = read_numbers(table, panel, reading)
+    series = list(panel.series.items())
+    assets = without_summaries(table.source, list(panel.series), numbers)
+    numbers, panel = numbers.take(assets, axis=1), Panel(dict(series[at] for at in assets), panel.dates)
     if reading.values in (Values.RETURNS, Values.PERCENT):
         numbers += 1
     for row, column in _places(panel, numbers <= 0, 1):

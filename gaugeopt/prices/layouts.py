@@ -10,7 +10,7 @@ from gaugeopt.prices.cells import is_missing
 from gaugeopt.prices.columns import Roles, find_roles
 from gaugeopt.prices.dates import comparable, read_dates
 from gaugeopt.prices.options import Reading
-from gaugeopt.prices.sheet import Row, check_size, log, quoted
+from gaugeopt.prices.sheet import Row, check_size, listed, log, quoted
 from gaugeopt.prices.table import Table
 from gaugeopt_protos.errors import InputError
 
@@ -55,7 +55,9 @@ def _by_columns(table: Table, roles: Roles, reading: Reading) -> Panel:
 
 def _by_tickers(table: Table, roles: Roles, ticker: int, reading: Reading) -> Panel:
     if not roles.date:
-        raise table.error(table.rows[0], ticker, "a table with a column of tickers needs a column of dates too")
+        others = listed(str(label) for at, label in enumerate(table.labels) if at != ticker)
+        problem = f"a table with a column of tickers needs a column of dates too, and none of {others} reads as one"
+        raise table.error(table.rows[0], ticker, f"{problem}; name it Date, and write dates as 2024-01-31")
     column = value_column(table, roles.numbers, reading.values)
     rows = _with_prices(table, [column])
     for row in rows:

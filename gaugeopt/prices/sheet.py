@@ -56,7 +56,7 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
 
 
-def listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str], most: int = 6) -> str:
     """Return names for a message: the first few, and a count of the rest."""
     every = list(dict.fromkeys(names))
-    return ", ".join(map(quoted, every[:6])) + (f" and {len(every) - 6} more" if len(every) > 6 else "")
+    return ", ".join(map(quoted, every[:most])) + (f" and {len(every) - most} more" if len(every) > most else "")

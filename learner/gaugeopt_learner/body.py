@@ -92,13 +92,8 @@ class Body:
         cut = ask_cut(self._allowed, self.description.center + self.displace(coordinates), sharpness)
         return cut._replace(normal=self.pull(cut.normal))
 
-    def offer(self, coordinates: Floats, shares: Sequence[float]) -> Played | None:
-        """Return the first of these multiples of the coordinates that the oracle accepts, if any."""
-        found = self.try_shares(coordinates, shares)
-        return found[1] if found else None
-
     def try_shares(self, coordinates: Floats, shares: Sequence[float]) -> tuple[int, Played] | None:
-        """Return what `offer` does, after the index of the share that was accepted."""
+        """Return the first of these multiples of the coordinates that the oracle accepts, if any, after its index."""
         found = self._first_accepted(coordinates, shares)
         return (found[0], self.confirm(found[1].coordinates)) if found and self.description.tolerance else found
 

@@ -40,8 +40,8 @@ class Reduction(Generic[State]):
         self, state: ReductionState[State], body: Body, round_number: int
     ) -> tuple[ReductionState[State], Played]:
         w = state.radius * self._base.point(state.base)
-        inside = body.offer(w, [1 - MARGIN])
-        played = inside or body.confirm(w / gauge_from_above(body, w, _delta(round_number)))
+        inside = body.try_shares(w, [1 - MARGIN])
+        played = inside[1] if inside else body.confirm(w / gauge_from_above(body, w, _delta(round_number)))
         return ReductionState(state.base, state.radius, int(not inside)), played
 
     def update(

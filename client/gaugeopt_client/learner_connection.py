@@ -1,5 +1,6 @@
 """A connection to a learner service that outlives the service's restarts. Every call is safe to send again."""
 
+import logging
 import random
 import time
 from collections.abc import Callable
@@ -20,6 +21,9 @@ from gaugeopt_protos.wire.streams import Stream
 Reply = TypeVar("Reply")
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 0.5
+# A restart that is over sooner than this is not worth a word.
+_WARN_AFTER = 2.0
+_log = logging.getLogger("gaugeopt")
 # Not the shared generator, whose sequence a user may have seeded.
 _jitter = random.SystemRandom()
 
@@ -85,8 +89,9 @@ class LearnerConnection:
         return self._persist(call)
 
     def _persist(self, call: Callable[[float], Reply]) -> Reply:
-        deadline = give_up = time.monotonic() + self._timeout
-        pause = _FIRST_PAUSE
+        start = time.monotonic()
+        deadline = give_up = start + self._timeout
+        pause, has_warned = _FIRST_PAUSE, False
         while True:
             self.check_open()
             try:
@@ -95,6 +100,9 @@ class LearnerConnection:
                 give_up = min(give_up, time.monotonic() + self.retry_for)
                 if time.monotonic() + pause >= give_up:
                     raise UnavailableError(str(error)) from None
+                if not has_warned and time.monotonic() - start > _WARN_AFTER:
+                    _log.warning("%s; trying again for up to %.0f s more", error, give_up - time.monotonic())
+                    has_warned = True
             # Clients that lost the service together should not come back together.
             time.sleep(pause * (1 + _jitter.random()) / 2)
             pause = min(2 * pause, _LONGEST_PAUSE)

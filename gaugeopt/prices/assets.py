@@ -25,7 +25,7 @@ def asset_columns(table: Table, columns: list[int], values: Values) -> dict[str,
         groups[ticker][field] = at
     # Columns that name a field and no ticker describe the one asset that the file is about.
     bare = groups.get("", {})
-    if len(bare) > 1 and _best(bare, values) is not None:
+    if (len(bare) > 1 or any(map(words.is_surely_price, bare))) and _best(bare, values) is not None:
         groups = {"": bare}
     elif len(groups) > 1 and _best(bare, values) is None:
         groups.pop("", None)
@@ -44,6 +44,8 @@ def value_column(table: Table, columns: list[int], values: Values) -> int:
     best = columns[0] if len(columns) == 1 and "" in fields else _best(fields, values)
     if best is None:
         raise _no_price(table, columns)
+    if "" in fields and len(columns) == 1 and table.header:
+        table.notice(table.header, best, f"this is the only column of numbers, so it was taken to hold {values}")
     _notice_left_out(table, columns, [best])
     return best
 
@@ -74,7 +76,7 @@ def _bare_fields(names: dict[int, str]) -> dict[int, str]:
     if not any("close" in field or field == "high" for field in fields.values()):
         fields = {at: field for at, field in fields.items() if not _is_ticker(names[at], others)}
     not_prices = {at: field for at, field in fields.items() if words.rank(field, Values.RETURNS) is None}
-    about_one_asset = not others or len(not_prices) > 1 or any("close" in field for field in fields.values())
+    about_one_asset = not others or len(not_prices) > 1 or any(map(words.is_surely_price, fields.values()))
     return fields if about_one_asset else not_prices
 
 

@@ -61,7 +61,21 @@ def _statistic(sample: Floats, slack: Floats, at: int, others: list[int]) -> str
             tolerance = slack[at] + (slack[others].sum() if kind == "sum" else slack[others].max())
             if np.nanmax(np.abs(sample[:, at] - statistic(sample[:, others], axis=1))) <= tolerance:
                 return kind
+        if _is_weighted_sum(sample[:, [at, *others]], slack[[at, *others]]):
+            return "weighted sum"
     return None
+
+
+def _is_weighted_sum(sample: Floats, slack: Floats) -> bool:
+    """Say whether the first column is the worth of fixed holdings of the others."""
+    rows = sample[~np.isnan(sample).any(axis=1)]
+    # With few rows, some weights fit any column.
+    if len(rows) < 2 * rows.shape[1]:
+        return False
+    worth, prices = rows[:, 0], rows[:, 1:]
+    holdings = np.linalg.lstsq(prices, worth, rcond=None)[0]
+    tolerance = 2 * (slack[0] + np.abs(holdings) @ slack[1:])
+    return bool(np.abs(prices @ holdings - worth).max() <= tolerance < np.ptp(worth) / 20)
 
 
 def _unnamed(sample: Floats, slack: Floats) -> dict[int, str]:

@@ -27,7 +27,7 @@ def find_ticker_column(
     for at in named:
         if at in text and (has_fields or len(numbers) == 1 or names[at] in words.SYMBOLS or distinct[at] > 1):
             return at
-        if has_fields and distinct[at] == 1:
+        if has_fields and (distinct[at] == 1 or (names[at] in words.SYMBOLS and 2 * distinct[at] <= len(table.rows))):
             return at
     groups = [at for at in repeating if at in text and 1 < distinct[at] <= len(table.rows) / 2]
     tried = numbers[:_COLUMNS_TRIED]

@@ -27,7 +27,7 @@ CALENDAR_PARTS = (
 )
 SYMBOLS = _words(
     "ticker tickers symbol symbols tickersymbol tradingsymbol sym symbole simbolo tscode tic ric isin wkn cusip sedol"
-    " figi permno gvkey conid secid"
+    " figi permno gvkey conid secid securityid valor localcode stockcode"
 )
 TICKERS = SYMBOLS + _words(
     "code schemecode asset security securityname instrument stock fund fundname wertpapier pair name company variable"
@@ -63,7 +63,7 @@ NOT_PRICES = QUANTITIES + _words(
     " marktwert depotwert amount balance notional proceeds commission fees weight percentofnav costbasis costprice"
     " costbasisprice costbasismoney averagecost avgcost purchaseprice einstandskurs fxrate fxratetobase multiplier"
     " strike accruedinterest sharesoutstanding netassets totalnetassets aum exdividends totalvolume tradecount"
-    " numberoftrades quotevolume pl pnl"
+    " numberoftrades quotevolume sharestraded splitratio splitfactor spread pl pnl"
 )
 _FIELDS = frozenset(_CLOSES + _RETURNS + NOT_PRICES)
 _PROFIT = re.compile(
@@ -78,7 +78,10 @@ SUMMARIES = _words(
 )
 
 _UNIT = re.compile(rf"[(\[]?(?:in )?(?:{CURRENCY}|%)[)\]]?|[(\[].*[)\]]")
-_OF_DATE = re.compile(r"date|datum|fecha|asof|timestamp|stichtag|handelstag|yyyymm|^dt|dt$|(trad|business)\w*day")
+_OF_DATE = re.compile(
+    r"\b(date|dt|fecha|as ?of|timestamp|stichtag|handelstag|yyyymm(dd)?|\w*datum|(trad|bus)\w+ day)\b"
+)
+_CAPITAL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z\d])(?=[A-Z][a-z])")
 _OTHER_DATE = re.compile(r"settle|expir|matur|purchase|acqui|opendate|exdate|dividend|pay|record|updated|valuta")
 _SEPARATORS = " _.:-|/,()[]'\""
 _LONGEST_FIELD = 30
@@ -91,13 +94,18 @@ def is_unit(name: str) -> bool:
 
 def field(name: str) -> str | None:
     """Return the key of a name such as "Adj Close" or "5. volume", which says what was recorded and not of what."""
-    bare = key(re.sub(rf"^\d\. |[ (\[]+(?:in )?{CURRENCY}[)\]]?$", "", name[: 2 * _LONGEST_FIELD]))
+    bare = key(re.sub(rf"^\d\. |[ (\[]+(?:in )?{CURRENCY}[)\]]?$|InBase$", "", name[: 2 * _LONGEST_FIELD]))
     return bare if bare in _FIELDS or _PROFIT.fullmatch(bare) else None
 
 
 def speaks_of_date(name: str) -> bool:
     """Say whether a name is one such as Date, ReportDate, trade_dt or As Of."""
-    return key(name) in DATES or bool(_OF_DATE.search(key(name)))
+    return key(name) in DATES or bool(_OF_DATE.search(_CAPITAL.sub(" ", name).replace("_", " ").lower()))
+
+
+def is_surely_price(field: str) -> bool:
+    """Say whether a field is one such as Close or MarkPrice, which unlike Value or NAV is no asset's name."""
+    return field in _CLOSES and bool(re.search("clos|price|kurs", field))
 
 
 def is_other_date(name: str) -> bool:
@@ -106,9 +114,9 @@ def is_other_date(name: str) -> bool:
 
 
 def is_summary(name: str) -> bool:
-    """Say whether a name is one such as Total, Row Average or Sum (EUR)."""
+    """Say whether a name is one such as Total, Row Average or Portfolio."""
     parts = [key(part) for part in re.findall(r"[^\W_]+", name) if not is_unit(part)]
-    return len(parts) <= 2 and any(part in SUMMARIES for part in parts)
+    return parts in (["portfolio"], ["depot"]) or (len(parts) <= 2 and any(part in SUMMARIES for part in parts))
 
 
 def rank(name: str, values: Values) -> int | None:
@@ -118,14 +126,14 @@ def rank(name: str, values: Values) -> int | None:
 
 
 def split_name(name: str) -> tuple[str, str] | None:
-    """Split a name such as ALFA_Close, ALFA.Adjusted or ('Adj Close', 'ALFA') into its ticker and its field."""
+    """Split a name such as ALFA_Close, AlfaClose or ('Adj Close', 'ALFA') into its ticker and its field."""
     splits = [(ticker.strip(_SEPARATORS), found) for ticker, rest in _halves(name) if (found := field(rest))]
     return min((split for split in splits if split[0]), key=lambda split: len(split[0]), default=None)
 
 
 def _halves(name: str) -> Iterator[tuple[str, str]]:
     for at, character in enumerate(name):
-        if character in _SEPARATORS:
+        if character in _SEPARATORS or _CAPITAL.match(name, at):
             if at <= _LONGEST_FIELD:
                 yield name[at:], name[:at]
             if len(name) - at <= _LONGEST_FIELD:

@@ -66,6 +66,7 @@ EXPORTS = {
     .assign(**{f"{name} Units": 3 for name in NAMES})
     .to_csv(),
     "a profit beside the assets": beside(**{"P&L": np.linspace(1, 9, 14), "Market Value": np.linspace(7, 9, 14)}),
+    "names run together": ROUNDED.add_suffix("Close").join((ROUNDED + 1).add_suffix("Volume")).to_csv(),
     "serials under any name": dated("X", SERIALS),
     "newest serial first": ROUNDED.set_axis(pd.Index(SERIALS, name="X"))[::-1].to_csv(),
     "Unix times under any name": dated("ts", (SERIALS - 25569) * 86_400_000),
@@ -74,15 +75,16 @@ EXPORTS = {
     "a counter from 501": beside(Record=range(501, 515)),
     "a counter saved as floats": beside(Pos=np.arange(1.0, 15)),
     "row numbers with gaps": beside(ID=[3, 4, 5, 8, 9, 10, 11, 15, 16, 17, 20, 21, 22, 23]),
-    "parts of the calendar": beside(Weekday=DAYS.dayofweek + 1, Year=2024, WeekNo=DAYS.isocalendar().week),
+    "parts of the calendar": beside(Weekday=DAYS.day_of_week + 1, Year=2024, WeekNo=DAYS.isocalendar().week),
     "weekdays and signals": beside(Wochentag=DAYS.day_name(), Signal=["buy", "sell"] * 7),
 }
 SUMMARIES = {
     "a total": {"Total": ROUNDED.sum(axis=1)},
     "a total of unrounded prices": {"TOTAL": WIDE.sum(axis=1).round(2)},
-    "a sum under any name": {"Depot": ROUNDED.sum(axis=1)},
+    "the worth of fixed holdings": {"Portfolio": (WIDE @ [3, 50, 100]).round(2)},
+    "a sum under any name": {"Konto": ROUNDED.sum(axis=1)},
     "an average under any name": {"Basket": ROUNDED.mean(axis=1).round(2)},
-    "both under any names": {"Depot": ROUNDED.sum(axis=1), "Basket": ROUNDED.mean(axis=1).round(2)},
+    "both under any names": {"Konto": ROUNDED.sum(axis=1), "Basket": ROUNDED.mean(axis=1).round(2)},
     "many": {name: ROUNDED.agg(name.lower(), axis=1).round(2) for name in ["Sum", "Mean", "Median", "Min", "Max"]},
 }
 DATE_FORMS = ["%d.%m.%Y 17:30 Uhr", "Di., %d.%m.%Y um 17.30 Uhr", "%d/%m/%Y à 17h30", "%b %d, %Y at 4:00 PM (EST)"]
@@ -97,6 +99,8 @@ REFUSED = [
     (csv("Date,Symbol,Quantity,Value", DAY, SYMBOL, HELD, HELD * PRICE), "none of the columns 'Quantity', 'Value' is"),
     (csv("Date,Symbol,FifoPnlUnrealized", DAY, SYMBOL, PRICE), "none of the columns 'FifoPnlUnrealized' is"),
     (csv("Date,Quantity,Market Value", DAYS, 3, ROUNDED.ALFA.values), "none of the columns 'Quantity', 'Market Value'"),
+    (csv("Date,Symbol,PositionValueInBase", DAY, SYMBOL, PRICE), "none of the columns 'PositionValueInBase' is"),
+    (csv("Date,Bid,Ask,Spread", DAYS, 1.5, 2.5, 1), "none of the columns 'Bid', 'Ask', 'Spread' is"),
     (csv("Foo,Symbol,Bar", HELD, SYMBOL, PRICE), "needs a column of dates too, and none of 'Foo', 'Bar' reads as one"),
     (csv("Foo,Titel,Bar", HELD, SYMBOL, PRICE), "column 2 (Titel): a table with a column of tickers needs"),
     (csv("Name,Foo,Bar", NAMES, [1.5, 20, 3], [4, 5.5, 60]), "column 1 (Name): a table with a column of tickers needs"),
@@ -110,7 +114,13 @@ def test_only_the_prices_are_read(read, form):
 
 
 @pytest.mark.parametrize(
-    "header", ["snapped_at,price,market_cap,total_volume", "As Of,NAV per Share,Shares Outstanding,Total Net Assets"]
+    "header",
+    [
+        "snapped_at,price,market_cap,total_volume",
+        "As Of,NAV per Share,Shares Outstanding,Total Net Assets",
+        "Date,Close,RSI,Sentiment",
+        "Date,Price,Shares Traded,Turnover (Rs. Cr)",
+    ],
 )
 def test_one_asset_with_its_size(read, header):
     check(read(csv(header, DAYS, ROUNDED.ALFA.values, HELD[:14], HELD[1:15])), ROUNDED.ALFA.to_frame("prices"))
@@ -124,9 +134,19 @@ def test_a_summary_of_the_row_is_left_out_with_a_notice(read, caplog, form):
 
 def test_a_total_is_found_across_gaps_and_among_returns(read):
     gaps = ROUNDED.mask(np.eye(14, 3, -4, dtype=bool))
-    assert read(gaps.assign(Depot=gaps.sum(axis=1)).to_csv()).assets == NAMES
+    assert read(gaps.assign(Konto=gaps.sum(axis=1)).to_csv()).assets == NAMES
     returns = ROUNDED.pct_change()
     check(read(returns.assign(Basket=returns.mean(axis=1)).to_csv(), values=Values.RETURNS))
+
+
+def test_tickers_that_are_numbers_with_a_time_for_each_quote(read):
+    history = read(csv("Zeit,Valor,Kurs", TICKS, np.tile([71, 72, 73], 14), PRICE))
+    check(history, ROUNDED.set_axis(["71", "72", "73"], axis=1))
+
+
+def test_a_lone_column_of_an_unknown_name_is_read_with_a_notice(read, caplog):
+    check(read(csv("Date,Symbol,Foo", DAY, SYMBOL, PRICE)))
+    assert "column 3 (Foo): this is the only column of numbers, so it was taken to hold prices" in caplog.text
 
 
 def test_total_may_be_a_company(read, caplog):
@@ -137,7 +157,9 @@ def test_total_may_be_a_company(read, caplog):
 
 def test_prices_that_only_resemble_something_else_are_assets(read):
     whole = (ROUNDED.ALFA * 37).round().astype(int)
-    prices = ROUNDED.assign(DT=ROUNDED.BRAVO + 1, BTC=whole, MARK=whole + 9, PL=2.5, Cash=1, Deposit=45000.0)
+    prices = ROUNDED.assign(
+        DT=ROUNDED.BRAVO + 1, BTC=whole, Sedate=whole + 3, MARK=whole + 9, PL=2.5, Cash=1, Deposit=45000.0
+    )
     prices = prices.assign(Bond=45000 + 0.25 * np.arange(14), Tracker=ROUNDED.mean(axis=1) * 1.001)
     check(read(prices.to_csv()), prices)
 

@@ -18,7 +18,7 @@ test: $(VENV)/.with-test
 
 # Containers, clean installs, the Rust plug-in, and the long forms of the fault tests.
 test-slow: $(VENV)/.with-test
-	$(BIN)/pytest -m slow $(ARGS)
+	$(BIN)/pytest -m slow -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -150,9 +150,8 @@ def test_exactly_one_of_several_racing_writers_gets_each_step(store, location):
                 if own.append(row.id, StepRow(number, number, 0.0, b"x"), is_snapshot=is_snapshot):
                     winners.append(number)
 
-    threads = [threading.Thread(target=race, args=(index % 2 == 0,)) for index in range(4)]
-    [thread.start() for thread in threads]
-    [thread.join() for thread in threads]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(race, [True, False, True, False]))
     assert sorted(winners) == list(range(1, 60))
 
 

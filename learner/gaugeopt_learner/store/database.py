@@ -20,6 +20,7 @@ APPLICATION_ID = 0x67617567
 WAIT_SECONDS = 30
 POSTGRES_CONNECTIONS = 16
 _POSTGRES_DEFAULTS = {"connect_timeout": "5", "tcp_user_timeout": "20000", "keepalives_idle": "20"}
+_POSTGRES_DEADLOCK = "40P01"
 _SQLITE_PRAGMAS = (
     # A commit rewrites a few whole pages, however small the round.
     "page_size = 1024",
@@ -149,7 +150,8 @@ class Database:
         unanswered = not self.is_file and isinstance(error, exc.OperationalError) and not getattr(cause, "sqlstate", "")
         if getattr(error, "connection_invalidated", False):
             return ConnectionLostError(f"the connection to the store {self.name} was lost: {reason}")
-        if unanswered or code.startswith("SQLITE_BUSY") or isinstance(error, exc.TimeoutError):
+        is_busy = code.startswith("SQLITE_BUSY") or getattr(cause, "sqlstate", "") == _POSTGRES_DEADLOCK
+        if unanswered or is_busy or isinstance(error, exc.TimeoutError):
             return UnavailableError(f"the store {self.name} is not available: {reason}")
         advice = "; check the disk's free space" if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")) else ""
         return StoreError(f"the store {self.name} could not be read or written: {reason}{advice}")

@@ -55,13 +55,14 @@ _STEP_COLUMNS = [steps.c[name] for name in StepRow._fields]
 _OF_RUN = steps.c.run_id == bindparam("run")
 _HEAD = select(func.max(steps.c.number)).where(_OF_RUN)
 # One statement settles who writes a step: its number must be free, and the step before it must still be there.
+# Rivals queue on that step. With a shared lock, one that goes on to delete it would deadlock with the others.
 _APPEND = (
     insert(steps)
     .from_select(
         [steps.c.run_id, *_STEP_COLUMNS],
         select(steps.c.run_id, *(bindparam(column.name, type_=column.type) for column in _STEP_COLUMNS))
         .where(_OF_RUN, steps.c.number == bindparam("previous"))
-        .with_for_update(read=True, key_share=True),
+        .with_for_update(),
     )
     .execution_options(preserve_rowcount=True)
 )

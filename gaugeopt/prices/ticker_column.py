@@ -9,6 +9,8 @@ from gaugeopt.prices.table import Table
 
 # A row that holds one price has few other numbers.
 _COLUMNS_TRIED = 12
+# A price that seldom trades could keep step with a remark for fewer moves than this, by chance.
+_FEWEST_MOVES = 8
 
 
 def find_ticker_column(
@@ -51,4 +53,4 @@ def _sets_level(table: Table, labels: int, column: int) -> bool:
             if before not in ("", label):
                 across.append(abs(level - last[before]))
             last[label], before = level, label
-    return len(within) > 3 and bool(across) and bool(0 < 5 * np.mean(within) < np.median(across))
+    return len(within) >= _FEWEST_MOVES and bool(across) and bool(0 < 5 * np.mean(within) < np.median(across))

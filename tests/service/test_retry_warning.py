@@ -29,7 +29,7 @@ def test_the_command_line_shows_the_wait_in_a_pipe(tmp_path):
         command = [*GAUGEOPT, "portfolio", tmp_path / "market.csv", "--learner", services.address]
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             try:
-                wait_until(lambda: services.metric("gaugeopt_open_streams") == 1)
+                wait_until(lambda: services.metric("gaugeopt_learner_rounds_total") > 0)
                 services.oracle.stop()
                 line = next(line for line in process.stderr if "trying again for up to" in line)
                 assert line.startswith("notice: ") and "oracle" in line

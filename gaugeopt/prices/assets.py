@@ -13,6 +13,8 @@ from gaugeopt_protos.errors import InputError
 # What a column that bears only an asset's name is taken to hold.
 _PLAIN = "price"
 _COLUMNS_SHOWN = 40
+# In capitals, all four are tickers.
+_INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close"}
 
 
 def asset_columns(table: Table, columns: list[int], values: Values) -> dict[str, int]:
@@ -54,6 +56,8 @@ def _tickers_and_fields(table: Table, columns: list[int]) -> dict[int, tuple[str
     names = {at: table.labels[at].name or f"column {at + 1}" for at in columns}
     if any(table.labels[at].ticker for at in columns):
         return {at: (table.labels[at].ticker, words.field(name) or name) for at, name in names.items()}
+    if _INITIALS.keys() <= set(names.values()):
+        names = {at: _INITIALS.get(name, name) for at, name in names.items()}
     fields = _bare_fields(names)
     splits = {at: split for at, name in names.items() if at not in fields and (split := words.split_name(name))}
     # Beside ALFA_Close, an ALFA_SMA20 is about ALFA too.

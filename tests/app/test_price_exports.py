@@ -180,3 +180,11 @@ def test_six_digits_need_their_order_stated(read):
 def test_what_cannot_be_told_is_refused_with_the_columns_named(read, content, message):
     with pytest.raises(go.InputError, match=re.escape(message)):
         read(content)
+
+
+def test_initials_are_one_assets_fields_in_lower_case_and_tickers_in_capitals(read):
+    close = ROUNDED["ALFA"].to_numpy()
+    columns = DAYS, np.arange(14) ** 2 + 100, close + 1, close + 2, close, close + 3, close - 3
+    history = read(csv("date,v,vw,o,c,h,l", *columns))
+    np.testing.assert_allclose(history.relatives, (close[1:] / close[:-1])[:, None])
+    assert read(csv("Date,V,VW,O,C,H,L", *columns)).assets == ["V", "VW", "O", "C", "H", "L"]

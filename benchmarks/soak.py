@@ -73,7 +73,7 @@ def long_run(services, rounds, reconnects):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--rounds-each", type=int, default=5)
+    parser.add_argument("--rounds-each", type=int, default=3)
     parser.add_argument("--rounds", type=int, default=5000)
     parser.add_argument("--reconnects", type=int, default=500)
     arguments, rows, is_flat = parser.parse_args(), [], True

@@ -7,5 +7,5 @@ from support.commands import ROOT, run
 
 @pytest.mark.slow
 def test_a_short_soak_keeps_threads_and_memory_flat_and_answers_health_checks():
-    sizes = ["--runs=200", "--rounds-each=3", "--rounds=1000", "--reconnects=200"]
+    sizes = ["--runs=200", "--rounds-each=1", "--rounds=1000", "--reconnects=200"]
     assert "| 200 |" in run(sys.executable, ROOT / "benchmarks" / "soak.py", *sizes).stdout

@@ -100,8 +100,8 @@ NOTICED = [
     ("A,B\n1.01,0.99\n0.98,1.02\n1.02,0.99\n0.99,1.01\n", "look like price relatives"),
     ("A,B,C\n1.5,,2\n2.5,,3\n", "left out the columns with no values: 'B'"),
     (
-        "o,h,l,c\n10,12,9,11\n11,12,9,10\n10,11,9,11\n11,13,10,12\n",
-        "'o', 'h', 'l', 'c' look like one asset's open, high",
+        "av,yk,al,sk\n10,12,9,11\n11,12,9,10\n10,11,9,11\n11,13,10,12\n",
+        "'av', 'yk', 'al', 'sk' look like one asset's open, high",
     ),
     ("Q,A\n1,1.5\n2,2.5\n3,2\n", "row 2, column 1 (Q): this column was taken for an asset"),
 ]

@@ -12,6 +12,8 @@ from support.commands import ROOT, run
 
 EXAMPLES = ROOT / "examples"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def figures(tmp_path):

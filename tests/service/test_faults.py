@@ -68,7 +68,7 @@ def test_runs_survive_a_kill_of_each_service(tmp_path):
     survive(2, tmp_path / "runs.db", tmp_path, seed=0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.timeout(1200)
 def test_runs_survive_fifty_kills(tmp_path):
     survive(50, tmp_path / "runs.db", tmp_path, seed=1)

@@ -23,6 +23,7 @@ def test_a_long_wait_is_logged_once(services, caplog, retry_for, warnings):
     assert logged == [("gaugeopt", "WARNING")] * warnings
 
 
+@pytest.mark.slow
 def test_the_command_line_shows_the_wait_in_a_pipe(tmp_path):
     write_market(tmp_path / "market.csv", 5000, 5)
     with Services(tmp_path / "runs.db", go.sets.Simplex(5), metrics_address=ANY_PORT) as services:

@@ -6,6 +6,7 @@ from support.commands import ROOT, run
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_a_short_soak_keeps_threads_and_memory_flat_and_answers_health_checks():
     sizes = ["--runs=200", "--rounds-each=1", "--rounds=1000", "--reconnects=200"]
     assert "| 200 |" in run(sys.executable, ROOT / "benchmarks" / "soak.py", *sizes).stdout

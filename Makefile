@@ -16,7 +16,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.with-test
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
 
-# Containers, clean installs, the Rust plug-in, and the long forms of the fault tests.
+# Containers, clean installs, the Rust plug-in, the examples and a short soak.
 test-slow: $(VENV)/.with-test
 	$(BIN)/pytest -m slow -n 2 --dist loadfile $(ARGS)
 

@@ -6,23 +6,11 @@ import pytest
 import gaugeopt as go
 from gaugeopt_learner.options import METHODS, Options
 from gaugeopt_learner.run import Run
+from support.base_learners import Descent
 from support.shapes import box, ellipsoid, play
 
 SHAPE = ellipsoid([0.4, 0.7, 1.0])
 SLOPES = np.array([1.0, -2.0, 0.5]) + 0.5 * np.random.default_rng(0).normal(size=(400, 3))
-
-
-class Descent:
-    def init(self, start):
-        return start, 0.0
-
-    def point(self, state):
-        return state[0]
-
-    def update(self, state, feedback):
-        squares = state[1] + feedback.gradient @ feedback.gradient
-        moved = state[0] - feedback.gradient / np.sqrt(squares)
-        return moved / max(1, np.linalg.norm(moved)), squares
 
 
 every_method = pytest.mark.parametrize("method", [*METHODS, pytest.param(Descent(), id="own")])

@@ -6,20 +6,7 @@ import pytest
 import gaugeopt as go
 from gaugeopt_learner.options import METHODS
 from minimize.problems import DISC, Problem
-
-
-class Descent:
-    def init(self, start):
-        return start, 0.0
-
-    def point(self, state):
-        return state[0]
-
-    def update(self, state, feedback):
-        squares = state[1] + feedback.gradient @ feedback.gradient
-        moved = state[0] - feedback.gradient / np.sqrt(squares)
-        return moved / max(1, np.linalg.norm(moved)), squares
-
+from support.base_learners import Descent
 
 every_method = pytest.mark.parametrize("method", [*METHODS, pytest.param(Descent(), id="own")])
 

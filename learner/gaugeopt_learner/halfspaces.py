@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
-from types import ModuleType
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
 
 from gaugeopt_learner.geometry import norm
 from gaugeopt_protos.arrays import Bools, Floats
+from gaugeopt_protos.lapack import load_lapack
 
 _PIVOTS = 4
 _SATISFIED = 1e-10
@@ -93,7 +93,7 @@ class Halfspaces:
 
 def _solver(gram: Floats, active: bytes) -> Callable[[Floats], Floats] | None:
     """Return a map from excesses to the weights that land on every active plane; None if those are nearly dependent."""
-    lapack, rows = _lapack(), np.frombuffer(active, dtype=np.bool_).nonzero()[0]
+    lapack, rows = load_lapack(), np.frombuffer(active, dtype=np.bool_).nonzero()[0]
     if not len(rows):
         return np.zeros_like
     factor, failed = lapack.dpotrf(gram.take(rows, 0).take(rows, 1))
@@ -106,10 +106,3 @@ def _solver(gram: Floats, active: bytes) -> Callable[[Floats], Floats] | None:
         return weights
 
     return solve
-
-
-@cache
-def _lapack() -> ModuleType:
-    from scipy.linalg import lapack
-
-    return lapack

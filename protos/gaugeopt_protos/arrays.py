@@ -25,9 +25,14 @@ def as_floats(value: Any, name: str, shape: Shape | None = None, *, finite: bool
         if not (hasattr(value, "toarray") and len(shape) == 1 and array.shape in ((1, *shape), (*shape, 1))):
             raise InputError(f"{name} has shape {array.shape}, but the set's points have shape {shape}")
         array = array.reshape(shape)
-    if finite and not all_finite(array):
-        index = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
-        raise InputError(f"{name} holds {array[index]} at index {list(index)}; every entry must be finite")
+    return as_finite(array, name) if finite else array
+
+
+def as_finite(array: Floats, name: str) -> Floats:
+    """Return the array, or name its first entry that is NaN or infinite."""
+    if not all_finite(array):
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name} holds {array[tuple(index)]} at index {index}; every entry must be finite")
     return array
 
 

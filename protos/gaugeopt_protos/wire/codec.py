@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaugeopt_protos.arrays import Floats, Shape
+from gaugeopt_protos.arrays import Floats, Shape, as_finite
 from gaugeopt_protos.errors import InputError, LimitError
 from gaugeopt_protos.v1.common_pb2 import Array
 from gaugeopt_protos.wire.limits import MAX_AXES, MAX_MESSAGE_BYTES, MAX_POINT_ENTRIES
@@ -36,10 +36,7 @@ def decode_array(
     if len(data) != due:
         raise InputError(f"{name} has {len(data):,} bytes, but float64 entries of shape {stated} take {due:,}")
     array = np.frombuffer(data, _WIRE_TYPE).astype(np.float64).reshape(stated)
-    if finite and not np.isfinite(array).all():
-        index = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise InputError(f"{name} holds {array[tuple(index)]} at index {index}; every entry must be finite")
-    return array
+    return as_finite(array, name) if finite else array
 
 
 def decode_shape(lengths: Sequence[int], name: str, max_entries: int = MAX_POINT_ENTRIES) -> Shape:

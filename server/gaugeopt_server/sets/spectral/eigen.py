@@ -2,12 +2,12 @@
 
 import zlib
 from collections.abc import Callable
-from functools import cache, partial
-from types import ModuleType
+from functools import partial
 
 import numpy as np
 
 from gaugeopt_protos.arrays import Bools, Floats
+from gaugeopt_protos.lapack import load_lapack
 
 # From this side on, Lanczos is faster than reducing the matrix to tridiagonal form.
 _LANCZOS_FROM = 200
@@ -85,7 +85,7 @@ def _gaps(matrices: Floats, limit: float) -> Floats:
 
 def _cholesky(matrix: Floats) -> Floats | None:
     """Overwrite a symmetric matrix with its lower factor. Return None if it is not positive definite."""
-    factor, failed = _lapack().dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    factor, failed = load_lapack().dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
     # OpenBLAS reports success where an overflow has made a pivot NaN.
     return factor if not failed and factor[-1, -1] > 0 else None
 
@@ -108,16 +108,9 @@ def _lanczos(
         diagonal[count - 1] = residual @ known[-1]
         for _ in range(2):
             residual -= (known @ residual) @ known
-        values, vectors, _ = _lapack().dstev(diagonal[:count], lengths[1 : max(count, 2)])
+        values, vectors, _ = load_lapack().dstev(diagonal[:count], lengths[1 : max(count, 2)])
         lengths[count] = np.linalg.norm(residual)
         tops.append(values[-1])
         if settled := bool(lengths[count] * abs(vectors[-1, -1]) <= precision * np.abs(values).max()):
             break
     return vectors[:, -1] @ known, np.array(tops), settled
-
-
-@cache
-def _lapack() -> ModuleType:
-    from scipy.linalg import lapack
-
-    return lapack
